@@ -29,12 +29,14 @@ class WeatherRecord:
         values: Shape (days, 6), one row per calendar day, in the order of `COLUMNS`.
             Short gaps are filled, and long gaps hold NaN.
         notes: What was estimated, defaulted or filled, ready to print.
+        discarded: The date of each value that could not be used, with its place and the reason.
     """
 
     name: str
     first_day: datetime.date
     values: NDArray[np.float64]
     notes: tuple[str, ...] = ()
+    discarded: tuple[tuple[datetime.date, str], ...] = ()
 
     @property
     def years(self) -> tuple[int, ...]:
@@ -62,7 +64,9 @@ class WeatherRecord:
             raise InputError(f"{self.name}: no weather for {year}; the years in it are {years}")
         start = np.datetime64(datetime.date(year, 1, 1)) + (start_day - 1)
         gaps = "; ".join(describe_cells(start, missing))
-        raise InputError(f"{self.name}: the {year} season needs weather that is missing: {gaps}")
+        gap_days = set((start + np.flatnonzero(missing.any(axis=1))).tolist())
+        cause = next((f" ({reason})" for day, reason in self.discarded if day in gap_days), "")
+        raise InputError(f"{self.name}: the {year} season needs weather that is missing: {gaps}{cause}")
 
 
 def describe_spans(points: NDArray) -> str:
@@ -82,7 +86,10 @@ def describe_cells(first_day: np.datetime64, marked: NDArray[np.bool_]) -> list[
     for name, column in zip(COLUMNS, marked.T, strict=True):
         if column.any():
             columns_by_dates.setdefault(describe_spans(first_day + np.flatnonzero(column)), []).append(name)
-    return [f"{', '.join(names)} on {dates}" for dates, names in columns_by_dates.items()]
+    return [
+        f"{'all columns' if len(names) == len(COLUMNS) else ', '.join(names)} on {dates}"
+        for dates, names in columns_by_dates.items()
+    ]
 
 
 @functools.cache

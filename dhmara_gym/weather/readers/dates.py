@@ -1,0 +1,108 @@
+"""Reading dates, in one column or spread over several."""
+
+import datetime
+import re
+from itertools import pairwise
+
+from dhmara_gym.weather.readers.quantities import squeeze
+from dhmara_gym.weather.readers.table import Table, quoted, to_text
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:end]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for end in (3, 4, None)}
+_IGNORED = re.compile(
+    r"(t|\s)\d{1,2}:\d\d.*|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\.0+$"
+)
+_ORDERS = {"ymd": "yyyy-mm-dd", "dmy": "dd/mm/yyyy", "mdy": "mm/dd/yyyy"}
+_SPREADSHEET_DAY_ZERO = datetime.date(1899, 12, 30)
+_SPREADSHEET_DAYS = range(10_000, 75_000)  # 1927 to 2105
+_FIRST_TWO_DIGIT_YEAR = 1969
+
+
+def read_dates(table: Table, columns: list[int], hint: str) -> tuple[list[datetime.date], list[str]]:
+    """The date of each row, and notes. `hint`, the column's name and unit, may give the order."""
+    texts = [" ".join(map(to_text, cells)) for cells in zip(*map(table.cells, columns), strict=True)]
+    fields = [_fields(text) for text in texts]
+    if len(columns) > 1:
+        # A year beside a full date in a column called DAY is not needed.
+        fields = [
+            parts[1:] if len(parts[1:]) == 3 or len("".join(parts[1:])) == 8 else parts for parts in fields
+        ]
+    stated = re.sub(r"(.)\1+", r"\1", re.sub("^(date|day|time)", "", squeeze(hint)))
+    orders = ["ymd"] if len(columns) > 1 else [order for order in _ORDERS if order in stated] or list(_ORDERS)
+
+    readings = {order: _read_until_invalid(fields, order) for order in orders}
+    furthest = max(map(len, readings.values()))
+    if furthest < len(fields):
+        cause = (
+            f"{quoted(texts[furthest])} is not a date, or not written like those above it; write 1987-03-25"
+        )
+        raise table.error(list(table.rows)[furthest], cause, columns[-1])
+    valid = {order: dates for order, dates in readings.items() if len(dates) == furthest}
+    two_digit_years = len(fields[0]) > 1 and all(len(part) < 4 or part.isalpha() for part in fields[0])
+    if two_digit_years:  # these fit most orders, but only one gives consecutive days
+        valid = {order: dates for order, dates in valid.items() if _is_daily(dates)} or valid
+
+    dates = next(iter(valid.values()))
+    for order, other in valid.items():
+        if other != dates:
+            row = next(row for row in range(len(dates)) if dates[row] != other[row])
+            names = " or ".join(f"'date ({_ORDERS[name]})'" for name in (next(iter(valid)), order))
+            cause = f"{quoted(texts[row])} may be {dates[row]} or {other[row]}; name the column {names}"
+            raise table.error(list(table.rows)[row], cause, columns[0])
+    guessed = two_digit_years or [len(part) for part in fields[0]] == [5]
+    return dates, [f"read the date {quoted(texts[0])} as {dates[0]}"] if guessed else []
+
+
+def _fields(text: str) -> list[str]:
+    """The numbers and words of a date, without weekday and time of day."""
+    return re.findall("[0-9]+|[a-z]+", _IGNORED.sub("", re.sub(r"\.0 ", " ", text[:60].lower())))
+
+
+def _read_until_invalid(fields: list[list[str]], order: str) -> list[datetime.date]:
+    dates = []
+    try:
+        for parts in fields:
+            dates.append(_date(parts, order))
+    except (ValueError, OverflowError):
+        pass
+    return dates
+
+
+def _date(parts: list[str], order: str) -> datetime.date:
+    if len(parts) == 1:
+        digits = parts[0]
+        if len(digits) == 5 and int(digits) in _SPREADSHEET_DAYS:
+            return _SPREADSHEET_DAY_ZERO + datetime.timedelta(int(digits))
+        if len(digits) == 7:
+            parts = [digits[:4], digits[4:]]
+        elif len(digits) == 8:
+            parts = (
+                [digits[:4], digits[4:6], digits[6:]]
+                if order == "ymd"
+                else [digits[:2], digits[2:4], digits[4:]]
+            )
+    if len(parts) == 2 and order == "ymd":
+        year = _year(parts[0])
+        date = datetime.date(year, 1, 1) + datetime.timedelta(int(parts[1]) - 1)
+        if date.year != year:
+            raise ValueError(parts)
+        return date
+    if len(parts) == 3 and len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    named = dict(zip(order, parts, strict=True))
+    return datetime.date(_year(named["y"]), _MONTHS.get(named["m"]) or int(named["m"]), int(named["d"]))
+
+
+def _year(text: str) -> int:
+    if len(text) == 2:
+        return _FIRST_TWO_DIGIT_YEAR + (int(text) - _FIRST_TWO_DIGIT_YEAR) % 100
+    if len(text) != 4 or not 1500 <= int(text) <= 2999:
+        raise ValueError(text)
+    return int(text)
+
+
+def _is_daily(dates: list[datetime.date]) -> bool:
+    return (
+        sum(later - earlier == datetime.timedelta(1) for earlier, later in pairwise(sorted(dates)))
+        > len(dates) / 2
+    )
