@@ -61,7 +61,7 @@ def read_cabo(name: str, lines: list[str]) -> Table:
         elif len(cells) != len(_SITE) or _read_site(f"{name}, line {line}", cells) != site:
             raise InputError(f"{name}, line {line}: has {len(cells)} values, not 9 ({', '.join(_HEADER)})")
     notes = (f"{Path(name).name} repeats {repeats} of its days; used the later rows",) if repeats else ()
-    return Table(name, _HEADER, dict(days.values()), site, notes=notes)
+    return Table(name, _HEADER, dict(days.values()), site, notes=notes, fixed_units=True)
 
 
 def _read_site(place: str, cells: list[str]) -> list[list[str]]:
@@ -79,7 +79,7 @@ def _read_site(place: str, cells: list[str]) -> list[list[str]]:
 def _split(line: str) -> list[str]:
     """Cells between spaces, tabs or semicolons; between commas where those cannot be decimal commas."""
     cells = re.split(r"[*!#]", line, maxsplit=1)[0].replace(";", " ").replace('"', " ").split()
-    if "," in line and any(cell.endswith(",") or cell.count(",") > 1 for cell in cells):
+    if any(cell.count(",") > 1 for cell in cells) or all(cell.endswith(",") for cell in cells[:-1]):
         return " ".join(cells).replace(",", " ").split()
     return cells
 

@@ -7,9 +7,11 @@ from dhmara_gym.weather.readers.quantities import QUANTITIES
 
 #: By the least number of days in a file, the radiation in MJ/m² that one day in twenty exceeds anywhere.
 _BRIGHT_DAY = {300: 9.0, 120: 3.5, 0: 0.5}
-#: Daily means that are possible, but more often a sign of km/h or of tenths of a millimetre.
-_SUSPECT_MEAN = {"wind": 8.5, "rain": 16.0}
+#: Means that are possible, but more often a sign of km/h, of tenths of a millimetre, or of cm or inches.
+_HIGHEST_USUAL_MEAN = {"wind": 8.5, "rain": 16.0}
+_LOWEST_USUAL_WET_DAY = 0.8
 _DAYS_FOR_A_MEAN = 120
+_WET_DAYS_FOR_A_MEAN = 40
 
 
 def impossible(key: str, values: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -33,6 +35,11 @@ def implausible(key: str, values: NDArray[np.float64], unit_is_stated: bool) -> 
         return bool(np.percentile(values, 95) < bright)
     if key == "humidity":
         return bool(values.max() <= 1.05)
-    if key in _SUSPECT_MEAN and not unit_is_stated and len(values) >= _DAYS_FOR_A_MEAN:
-        return bool(values.mean() > _SUSPECT_MEAN[key])
-    return False
+    return not unit_is_stated and _unusual(key, values)
+
+
+def _unusual(key: str, values: NDArray[np.float64]) -> bool:
+    wet_days = values[values > 0]
+    if key == "rain" and len(wet_days) >= _WET_DAYS_FOR_A_MEAN and wet_days.mean() < _LOWEST_USUAL_WET_DAY:
+        return True
+    return len(values) >= _DAYS_FOR_A_MEAN and bool(values.mean() > _HIGHEST_USUAL_MEAN.get(key, np.inf))

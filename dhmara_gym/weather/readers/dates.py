@@ -12,6 +12,7 @@ _MONTHS = {name[:end]: number for number, name in enumerate(_MONTH_NAMES.split()
 _IGNORED = re.compile(
     r"(t|\s)\d{1,2}:\d\d.*|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\.0+$"
 )
+_GROUPED_DIGITS = re.compile(r"\d{2}([., ]\d{3}){2}")  # 19870325 in a spreadsheet's number format
 _ORDERS = {"ymd": "yyyy-mm-dd", "dmy": "dd/mm/yyyy", "mdy": "mm/dd/yyyy"}
 _SPREADSHEET_DAY_ZERO = datetime.date(1899, 12, 30)
 _SPREADSHEET_DAYS = range(10_000, 75_000)  # 1927 to 2105
@@ -55,6 +56,8 @@ def read_dates(table: Table, columns: list[int], hint: str) -> tuple[list[dateti
 
 def _fields(text: str) -> list[str]:
     """The numbers and words of a date, without weekday and time of day."""
+    if _GROUPED_DIGITS.fullmatch(text):
+        return [re.sub(r"\D", "", text)]
     return re.findall("[0-9]+|[a-z]+", _IGNORED.sub("", re.sub(r"\.0 ", " ", text[:60].lower())))
 
 

@@ -50,6 +50,8 @@ def to_number(cell: Cell, decimal_mark: str = ".") -> float:
     """The number in a cell, or NaN. `decimal_mark` only settles spellings such as 1,234."""
     if not isinstance(cell, str):
         return cell
+    if cell.endswith("-"):
+        cell = "-" + cell[:-1]
     grouped = _GROUPED.fullmatch(cell)
     if grouped and not (grouped[1] == decimal_mark and _EITHER_WAY.fullmatch(cell)):
         cell = cell.replace(grouped[1], "")

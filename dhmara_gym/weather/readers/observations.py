@@ -71,24 +71,34 @@ def observe(table: Table) -> Observations:
 
 def _unit(table: Table, key: str, column: Column, numbers: Series, notes: list[str]) -> Unit:
     """The column's unit, refused if its values do not fit."""
-    name, units = table.header[column.index], QUANTITIES[key].units
-    unit = column.unit or units[0]
-    if not implausible(key, unit.convert(numbers), unit_is_stated=column.unit is not None):
+    name, unit = table.header[column.index], column.unit or QUANTITIES[key].units[0]
+    if not implausible(key, unit.convert(numbers), table.fixed_units or column.unit is not None):
         return unit
     low, high = np.percentile(np.clip(numbers[~np.isnan(numbers)], -1e99, 1e99), [5, 95])
     no_convention = key == "radiation" and column.unit is None and squeeze(name) != "irrad"
     if no_convention and _ONLY_MEGAJOULES[0] < high < _ONLY_MEGAJOULES[1]:
         notes.append(f"read column {name} as {MEGAJOULES.name}, the only unit that fits its values")
         return MEGAJOULES
-    fitting = [other.name for other in units if not implausible(key, other.convert(numbers), False)]
-    if key == "radiation" and high <= QUANTITIES["sunshine"].highest:
+    cause = f"values mostly from {low:g} to {high:g} are implausible in {unit.name}"
+    raise InputError(f"{table.name}, column {name}: {cause}; {_unit_advice(table, key, name, numbers)}")
+
+
+def _unit_advice(table: Table, key: str, name: str, numbers: Series) -> str:
+    """How to say in the file what unit a column has."""
+    if table.fixed_units:
+        rule = " (IRRAD is in hours if both Ångström coefficients are positive, else in kJ/m2)"
+        return "convert them" + (rule if key in ("radiation", "sunshine") else "")
+    if key == "sunshine" and Titles(table).has_sunshine():
+        return "if they are radiation, set HasSunshine to False"
+    units = QUANTITIES[key].units
+    fitting = [unit.name for unit in units if not implausible(key, unit.convert(numbers), True)]
+    if key == "radiation" and not implausible("sunshine", numbers, True):
         fitting.append("hours")
+    if not fitting:
+        return f"convert them to one of {', '.join(unit.name for unit in units)}"
     bare_name = re.split(r"\s*[(\[]", name)[0]
-    advice = " or ".join(f"'{bare_name} ({other})'" for other in fitting[:3] or [unit.name])
-    raise InputError(
-        f"{table.name}, column {name}: values mostly from {low:g} to {high:g} are implausible in {unit.name};"
-        f" convert them, or give their unit in the column name, as in {advice}"
-    )
+    examples = " or ".join(f"'{bare_name} ({unit})'" for unit in fitting[:3])
+    return f"convert them, or give their unit in the column name, as in {examples}"
 
 
 def _discard_swapped(table: Table, tmin: Series, tmax: Series) -> list[tuple[int, str]]:

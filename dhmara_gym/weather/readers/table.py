@@ -17,7 +17,10 @@ Cell = str | float
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells, keyed by their line number, with the header and the title rows above it."""
+    """Rows of cells, keyed by their line number, with the header and the title rows above it.
+
+    `fixed_units` is for formats that prescribe their units and have no way to name others.
+    """
 
     name: str
     header: list[str]
@@ -25,6 +28,7 @@ class Table:
     titles: list[list[str]] = field(default_factory=list)
     row_word: str = "line"
     notes: tuple[str, ...] = ()
+    fixed_units: bool = False
 
     def place(self, line: int, column: int | None = None) -> str:
         """Where a row or cell is, such as "line 12, column TMIN"."""

@@ -48,7 +48,8 @@ class Titles:
 
     def unit(self, column_name: str) -> str:
         """The unit at the end of the line that describes this column in a NASA POWER header."""
-        match = self._find(rf"^{re.escape(column_name)}[\s,].*\(([^()]*)\)[\s,;]*$")
+        name = "[_ -]?".join(re.findall("[a-z0-9]+", column_name.lower()))
+        match = self._find(rf"^{name}[\s,].*\(([^()]*)\)[\s,;]*$")
         return match[1] if match and self._find("begin.header") else ""
 
     def _find(self, pattern: str) -> re.Match[str] | None:
