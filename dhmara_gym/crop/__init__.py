@@ -1,0 +1,1 @@
+"""The LINTUL2 crop model."""

@@ -1,0 +1,84 @@
+"""One field through one recorded season."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dhmara_gym.crop import layout as b
+from dhmara_gym.crop.parameters import Crop, Soil
+from dhmara_gym.crop.wheat import TONNES_PER_HECTARE, Wheat
+from dhmara_gym.errors import InputError, unknown
+from dhmara_gym.limits import MAX_SEASON_DAYS
+from dhmara_gym.weather.record import WeatherRecord, wageningen
+
+REGIMES = ("none", "field-capacity")
+START_DAY, EMERGENCE_DAY, END_DAY = 58, 60, 300
+
+
+@dataclass(frozen=True, eq=False)
+class FieldSeason:
+    """The outcome of `simulate_field`. `states` maps each state's name to its value at the start of
+    each day, with the final state last."""
+
+    yield_t_ha: float
+    irrigation_mm: float
+    days: int
+    states: dict[str, np.ndarray]
+
+
+def simulate_field(
+    year: int,
+    irrigation: str = "none",
+    *,
+    weather: WeatherRecord | None = None,
+    start_day: int = START_DAY,
+    emergence_day: int | None = None,
+    end_day: int | None = None,
+    crop: Crop | None = None,
+    soil: Soil | None = None,
+) -> FieldSeason:
+    """Grow one field under recorded weather, rainfed ("none") or kept at "field-capacity".
+
+    Days count from 1 January of `year` and run on past New Year. The crop emerges on day 60, or two
+    days after a later start. The season ends at ripeness or on `end_day`: day 300, or a year after
+    a start later than day 182.
+    """
+    if irrigation not in REGIMES:
+        raise unknown("irrigation", irrigation, REGIMES)
+    if not 1 <= start_day <= 366:
+        raise InputError(f"the start day must be between 1 and 366, not {start_day}")
+    if emergence_day is None:
+        emergence_day = EMERGENCE_DAY if start_day <= EMERGENCE_DAY else start_day + 2
+    if end_day is None:
+        end_day = END_DAY if start_day <= 182 else start_day + 365
+    if not start_day < end_day <= start_day + MAX_SEASON_DAYS:
+        raise InputError(
+            f"the end day must be 1 to {MAX_SEASON_DAYS} days after the start day, not {end_day}"
+        )
+    if not start_day <= emergence_day < end_day:
+        raise InputError(
+            f"the emergence day must be from the start day ({start_day}) to before the end day ({end_day}), "
+            f"not {emergence_day}; days count on past New Year"
+        )
+    record = weather or wageningen()
+    field = Wheat.of([(crop or Crop(), soil or Soil(), emergence_day)])
+    history, applied = [field.initial_states()], 0.0
+    for t, today in enumerate(record.window(year, start_day, end_day - start_day)):
+        if field.finished(history[-1])[0]:
+            break
+        if np.isnan(today).any():
+            record.require(year, start_day, t + _gap_length(record, year, start_day + t, end_day))
+        state = field.step(history[-1], np.zeros((1, 1)), today[None], start_day + t)
+        if irrigation == "field-capacity":
+            top_up = float(field.deficit(state)[0])
+            state[0, b.WATER] += top_up
+            applied += top_up
+        history.append(state)
+    states = np.concatenate(history)
+    grain = float(states[-1, b.GRAIN] * TONNES_PER_HECTARE)
+    return FieldSeason(grain, applied, len(states) - 1, dict(zip(b.STATE_NAMES, states.T, strict=True)))
+
+
+def _gap_length(record: WeatherRecord, year: int, day: int, end_day: int) -> int:
+    complete = ~np.isnan(record.window(year, day, end_day - day)).any(axis=1)
+    return int(complete.argmax()) if complete.any() else len(complete)

@@ -1,0 +1,54 @@
+"""The one way in which this package compiles functions."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No reassociation, so a sum has the same value in a vector lane as in a scalar loop.
+# "nnan" turns min and max into single instructions: callers keep NaN out of the kernels.
+_FAST_MATH = {"contract", "nnan", "nsz"}
+
+
+@cache
+def _sources_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        text = path.read_bytes()
+        if path.parent.name == "crop" or b"dhmara_gym.jit" in text:
+            digest.update(text)
+    return digest.hexdigest()[:10]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # numba's cache misses a change to a callee in another file. Its file names come from the
+    # qualified name, so a digest of all compiled sources in that name retires stale entries.
+    function.__qualname__ += f"_{_sources_digest()}"
+    options.update(nogil=True, error_model="numpy", fastmath=_FAST_MATH)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no cache folder is writable
+        return cast(Function, numba.njit(**options)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile a serial kernel that releases the GIL.
+
+    It cannot allocate, and in return counts no references: callers pass in all arrays.
+    """
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper into its callers, so that their loops can be vectorised."""
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a kernel that creates arrays."""
+    return _compile(function)
