@@ -1,0 +1,56 @@
+"""Solver `bilinear`: problem (12) as printed. It is slow, and serves as the yardstick."""
+
+from itertools import product
+
+import numpy as np
+from pyscipopt import Model, quicksum
+
+from dhmara_gym.allocation.fleet import Fleet
+from dhmara_gym.allocation.scip import Solution, idle_bids, optimise
+from dhmara_gym.errors import InputError
+
+MAX_PRODUCTS = 1_000_000  # q · n · m · r bilinear terms
+
+
+def solve(values: np.ndarray, doses: np.ndarray, fleet: Fleet, time_limit: float | None) -> Solution:
+    """Solve (12). The cost ρ·D of the deliveries is already part of `values`."""
+    capacity, visit_cost = fleet.capacity[fleet.kind_of].T, fleet.cost[fleet.kind_of]
+    if fleet.slots * len(values) * capacity.size > MAX_PRODUCTS:
+        raise InputError(f"solver 'bilinear' takes at most {MAX_PRODUCTS:,} products; use solver 'scip'")
+    clients, bids, resources = (range(size) for size in doses.shape)
+    machines, slots = range(len(visit_cost)), range(fleet.slots)
+
+    model = Model()
+    # SCIP 10's presolving of products cuts off the optimum of about one small problem in forty.
+    model.setParam("constraints/nonlinear/maxprerounds", 0)
+    delta = {key: model.addVar(vtype="B") for key in product(clients, bids)}
+    a = {key: model.addVar(vtype="B") for key in product(slots, machines, clients)}
+    d = {key: model.addVar(lb=0) for key in product(slots, resources, clients)}
+    for j in clients:
+        model.addCons(quicksum(delta[j, k] for k in bids) == 1)  # (4)
+        for c in resources:
+            accepted = quicksum(doses[j, k, c] * delta[j, k] for k in bids)
+            model.addCons(quicksum(d[t, c, j] for t in slots) == accepted)  # (10), (11)
+    for t, i in product(slots, machines):
+        model.addCons(quicksum(a[t, i, j] for j in clients) <= 1)  # (5a)
+        for c in resources:
+            model.addCons(quicksum(d[t, c, j] * a[t, i, j] for j in clients) <= capacity[c, i])  # (7)
+    for t, j in product(slots, clients):
+        visited = quicksum(a[t, i, j] for i in machines)
+        model.addCons(visited <= 1)  # (5b)
+        for c in resources:
+            model.addCons((1 - visited) * d[t, c, j] == 0)  # (8)
+
+    # By (4), taking each client's best value off all its bids changes the objective by a constant.
+    regret = values - values.max(axis=1, keepdims=True)
+    profit = quicksum(regret[key] * variable for key, variable in delta.items())
+    profit -= quicksum(visit_cost[i] * variable for (_, i, _), variable in a.items())
+    found, shortfall = optimise(model, profit, time_limit)
+
+    choice, visits = idle_bids(values, doses), np.zeros((len(clients), len(fleet.cost)), np.int64)
+    if found:
+        choice = np.array([max(bids, key=lambda k: model.getVal(delta[j, k])) for j in clients])
+        for (_, i, j), variable in a.items():
+            if model.getVal(variable) > 0.5 and doses[j, choice[j]].any():
+                visits[j, fleet.kind_of[i]] += 1
+    return Solution(choice, visits, shortfall)

@@ -1,0 +1,42 @@
+"""An independent check of a schedule against constraints (4) to (11) as the paper prints them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dhmara_gym.errors import InputError
+
+
+def check_schedule(
+    choice: ArrayLike, assignments: ArrayLike, deliveries: ArrayLike, doses: ArrayLike, capacity: ArrayLike
+) -> list[str]:
+    """The constraints that a schedule breaks, each with its equation's number; empty if it is feasible.
+
+    Shapes: choice (m,), assignments (q, n, m), deliveries (q, r, m), doses (m, s, r), capacity (r, n).
+    Equations (6), (9) and (10) define C(τ), A_t and u, and are used as definitions here.
+    """
+    bid, a, d, u_bar, c_max = (
+        np.asarray(array, dtype=float) for array in (choice, assignments, deliveries, doses, capacity)
+    )
+    if u_bar.ndim != 3 or a.ndim != 3:
+        raise InputError("doses must have shape (m, s, r), and assignments shape (q, n, m)")
+    (m, s, r), (q, n) = u_bar.shape, a.shape[:2]
+    if (bid.shape, a.shape, d.shape, c_max.shape) != ((m,), (q, n, m), (q, r, m), (r, n)):
+        raise InputError(f"the shapes do not all fit m = {m}, n = {n}, r = {r} and q = {q}")
+
+    tolerance = 1e-8 * max(1.0, u_bar.max(initial=0))
+    delta = (np.arange(s)[:, None] == bid).astype(float)  # (s, m)
+    carried = d @ a.transpose(0, 2, 1)  # (6): C(τ) = D(τ) A(τ)ᵀ
+    received = d.sum(axis=0)  # (10)
+    holds = {
+        "(4) each client has exactly one accepted bid": delta.sum(axis=0) == 1,
+        "(5) assignments are 0 or 1": (a == 0) | (a == 1),
+        "(5a) a machine visits at most one client in a slot": a.sum(axis=2) <= 1,
+        "(5b) a client has at most one machine in a slot": a.sum(axis=1) <= 1,
+        "(6) deliveries are not negative": d >= 0,
+        "(7) no machine exceeds its capacity": carried <= c_max + tolerance,
+        "(8) nothing is delivered without a visit": abs((1 - a.sum(axis=1))[:, None] * d) <= tolerance,
+        "(11) deliveries equal the accepted bid": (
+            abs(np.einsum("km,mkr->rm", delta, u_bar) - received) <= tolerance
+        ),
+    }
+    return [constraint for constraint, met in holds.items() if not met.all()]

@@ -1,0 +1,88 @@
+"""Solver `dp`: a dynamic programme over the visits left for each kind of machine."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmara_gym.allocation.fleet import Fleet
+from dhmara_gym.allocation.menu import BID, NEXT, PATTERN, Menu, Shortlist, new_shortlist, shortlist
+from dhmara_gym.jit import compiled
+
+MAX_TRANSITIONS = 20_000_000  # states × options; beyond this SCIP is the faster solver
+
+
+class Programme(NamedTuple):
+    """The tables of the programme. A state numbers the visits left, with one digit per kind."""
+
+    menu: Menu
+    short: Shortlist
+    step: np.ndarray  # (P,) how much a pattern lowers the state's number
+    barred: np.ndarray  # (P, states) 0 where the pattern fits, else −inf
+    value: np.ndarray  # (clients with options + 1, states)
+
+
+def build_programme(menu: Menu | None, fleet: Fleet) -> Programme | None:
+    """The programme, or None for a fleet that is too large for it."""
+    if menu is None:
+        return None
+    clients, options = len(menu.dose_id), int(menu.places.sum())
+    digits = np.minimum(fleet.visits, clients * menu.patterns.max(axis=0, initial=0)) + 1
+    states = math.prod(digits.tolist())
+    if states * max(options, 1) > MAX_TRANSITIONS:
+        return None
+    radix = np.cumprod(digits) // digits
+    barred = np.zeros((len(menu.cost), states))
+    for kind in range(len(digits)):
+        barred[np.arange(states) // radix[kind] % digits[kind] < menu.patterns[:, [kind]]] = -np.inf
+    value = np.zeros((min(clients, options) + 1, states))
+    return Programme(menu, new_shortlist(menu), menu.patterns @ radix, barred, value)
+
+
+@compiled
+def solve(
+    values: np.ndarray, cost_weight: float, dp: Programme, choice: np.ndarray, visits: np.ndarray
+) -> bool:
+    """Fill `choice` (m,) and `visits` (m, kinds) with an optimum. False if there is no feasible one."""
+    short, states = dp.short, dp.value.shape[1]
+    if not shortlist(values, cost_weight, dp.menu, short, choice):
+        return False
+
+    # value[stage, state] is the most that the first `stage` listed clients gain from those visits.
+    stage = 0
+    for j in range(len(choice)):
+        option = short.head[j]
+        if option < 0:
+            continue
+        before, after = dp.value[stage], dp.value[stage + 1]
+        for state in range(states):
+            after[state] = before[state] if choice[j] >= 0 else -np.inf
+        while option >= 0:
+            pattern, gain = short.options[option, PATTERN], short.gain[option]
+            served, barred = after[dp.step[pattern] :], dp.barred[pattern, dp.step[pattern] :]
+            for rest in range(len(served)):
+                total = before[rest] + gain + barred[rest]
+                served[rest] = total if total > served[rest] else served[rest]
+            option = short.options[option, NEXT]
+        stage += 1
+
+    state = states - 1
+    if dp.value[stage, state] == -np.inf:
+        return False
+    for j in range(len(choice) - 1, -1, -1):
+        option, taken = short.head[j], -1
+        if option >= 0:
+            stage -= 1
+            best = dp.value[stage, state] if choice[j] >= 0 else -np.inf
+            while option >= 0:
+                pattern = short.options[option, PATTERN]
+                if dp.barred[pattern, state] == 0:
+                    total = dp.value[stage, state - dp.step[pattern]] + short.gain[option]
+                    if total > best:
+                        best, taken, choice[j] = total, pattern, short.options[option, BID]
+                option = short.options[option, NEXT]
+        for kind in range(visits.shape[1]):
+            visits[j, kind] = dp.menu.patterns[taken, kind] if taken >= 0 else 0
+        if taken >= 0:
+            state -= dp.step[taken]
+    return True

@@ -1,0 +1,37 @@
+"""The machines, grouped into kinds that can stand in for each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+SLACK = 1 + 1e-9  # capacities are stretched by this, so that 0.1 + 0.2 mm is served by 0.3 mm
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """n machines with q slots each. Machines of one kind have the same capacities and visit cost."""
+
+    slots: int
+    kind_of: np.ndarray  # (n,) each machine's kind
+    capacity: np.ndarray  # (kinds, r) per visit
+    cost: np.ndarray  # (kinds,) per visit
+    visits: np.ndarray  # (kinds,) visits available in a day
+
+    @classmethod
+    def of(cls, capacity: np.ndarray, visit_cost: np.ndarray, slots: int) -> "Fleet":
+        """Group machines, given the paper's C_max (r, n) and σ (n,). Kinds go from cheap to dear."""
+        rows = np.column_stack([visit_cost, capacity.T])
+        kinds, kind_of, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+        return cls(slots, kind_of.ravel(), kinds[:, 1:].copy(), kinds[:, 0].copy(), counts * slots)
+
+    def can_serve(self, visits: np.ndarray, amounts: np.ndarray) -> bool:
+        """Whether `visits` (m, kinds) fit in a day and can carry `amounts` (m, r)."""
+        return bool(
+            (visits.sum(axis=0) <= self.visits).all()
+            and (visits.sum(axis=1) <= self.slots).all()
+            and (visits @ self.capacity * SLACK >= amounts).all()
+        )
+
+    def reachable(self, doses: np.ndarray) -> np.ndarray:
+        """False for doses (..., r) that not even a whole day of the largest machines could carry."""
+        return (doses <= self.capacity.max(axis=0, initial=0) * self.slots * SLACK).all(axis=-1)

@@ -1,0 +1,180 @@
+"""The ways to serve each bid, and the few of them that can be part of an optimum.
+
+A *pattern* is the number of visits that one client gets from each kind of machine in a day.
+An *option* is a client, one of its bids, and a pattern that carries that bid with no visit to spare.
+"""
+
+import math
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmara_gym.allocation.fleet import SLACK, Fleet
+from dhmara_gym.jit import allocating, compiled, inlined
+
+MAX_PATTERNS = 3_000
+MAX_WORK = 100_000_000  # pairs of a distinct dose and a pattern
+MAX_OPTIONS = 1_000_000
+ZERO_DOSE = -1
+MUST_SERVE = 1e300  # the rank of a client without a zero bid
+CLIENT, BID, PATTERN, NEXT = range(4)  # columns of an option
+
+
+class Menu(NamedTuple):
+    """What stays the same from day to day."""
+
+    patterns: np.ndarray  # (P, kinds), cheapest and shortest first
+    cost: np.ndarray  # (P,)
+    places: np.ndarray  # (P,) how many clients are worth keeping for each pattern
+    dose_id: np.ndarray  # (m, s) index of each bid's dose among the distinct doses, or ZERO_DOSE
+    first: np.ndarray  # the patterns of dose d are serving[first[d] : first[d + 1]]
+    serving: np.ndarray
+
+
+class Shortlist(NamedTuple):
+    """One day's options. Pattern p owns the entries from p · width, best first."""
+
+    options: np.ndarray  # (P · width, 4); NEXT links the options of one client, ending in −1
+    gain: np.ndarray  # (P · width,) over the client's zero bid, net of the visits' cost
+    filled: np.ndarray  # (P,)
+    best: np.ndarray  # (P,) scratch for one client
+    best_bid: np.ndarray  # (P,)
+    head: np.ndarray  # (m,) each client's first option, or −1
+
+
+def build_menu(doses: np.ndarray, fleet: Fleet) -> Menu | None:
+    """The menu for `doses` (m, s, r), or None if the patterns are too many to list."""
+    clients, bids, resources = doses.shape
+    distinct, dose_id = np.unique(doses.reshape(-1, resources), axis=0, return_inverse=True)
+    kinds = len(fleet.cost)
+    smallest = np.where(fleet.capacity > 0, fleet.capacity, np.inf).min(axis=0, initial=np.inf)
+    longest = int(min(fleet.slots, np.ceil(distinct.max(axis=0) / smallest).sum()))
+    count = math.comb(kinds + longest, longest) - 1
+    if count > MAX_PATTERNS or count * len(distinct) > MAX_WORK:
+        return None
+    listed = [
+        np.bincount(visits, minlength=kinds)
+        for size in range(1, longest + 1)
+        for visits in combinations_with_replacement(range(kinds), size)
+    ]
+    patterns = np.array(listed, dtype=np.int64).reshape(count, kinds)
+    patterns = patterns[np.argsort(patterns @ fleet.cost, kind="stable")]
+    carried = fleet.capacity * SLACK
+    first, serving = _minimal_patterns(distinct, patterns, patterns @ carried, carried)
+    used, serving = np.unique(serving, return_inverse=True)
+    patterns = patterns[used]
+    # Whoever gets a pattern leaves visits for only so many other clients. Among that many plus one
+    # of the pattern's best clients, one is free to take it over, so the rest never matter.
+    places = np.minimum(fleet.visits.sum() - patterns.sum(axis=1) + 1, clients)
+    if len(places) * places.max(initial=0) > MAX_OPTIONS:
+        return None
+    dose_id = np.where(doses.any(axis=2), dose_id.reshape(clients, bids), ZERO_DOSE)
+    return Menu(patterns, patterns @ fleet.cost, places, dose_id, first, serving)
+
+
+def new_shortlist(menu: Menu) -> Shortlist:
+    """Working memory for `shortlist`."""
+    patterns, size = len(menu.cost), len(menu.cost) * int(menu.places.max(initial=0))
+    return Shortlist(
+        np.zeros((size, 4), np.int64),
+        np.zeros(size),
+        np.zeros(patterns, np.int64),
+        np.zeros(patterns),
+        np.zeros(patterns, np.int64),
+        np.zeros(len(menu.dose_id), np.int64),
+    )
+
+
+@inlined
+def _is_minimal(dose: np.ndarray, pattern: np.ndarray, total: np.ndarray, capacity: np.ndarray) -> bool:
+    for resource in range(len(dose)):
+        if total[resource] < dose[resource]:
+            return False
+    for kind in range(len(pattern)):
+        needed = pattern[kind] == 0
+        for resource in range(len(dose)):
+            rest = total[resource] - capacity[kind, resource]
+            needed |= dose[resource] > 0 and rest < dose[resource]
+        if not needed:
+            return False
+    return True
+
+
+@allocating
+def _minimal_patterns(
+    doses: np.ndarray, patterns: np.ndarray, totals: np.ndarray, capacity: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    first = np.zeros(len(doses) + 1, np.int64)
+    serving = []
+    for d in range(len(doses)):
+        for p in range(len(patterns)):
+            if _is_minimal(doses[d], patterns[p], totals[p], capacity):
+                serving.append(p)
+        first[d + 1] = len(serving)
+    return first, np.array(serving, np.int64)
+
+
+@inlined
+def _offer(short: Shortlist, start: int, places: int, pattern: int, client: int, rank: float) -> None:
+    """Insert a client among a pattern's best, if it belongs there."""
+    place = start + short.filled[pattern]
+    if short.filled[pattern] < places:
+        short.filled[pattern] += 1
+    elif rank > short.gain[place - 1]:
+        place -= 1
+    else:
+        return
+    while place > start and rank > short.gain[place - 1]:
+        short.gain[place] = short.gain[place - 1]
+        short.options[place, CLIENT] = short.options[place - 1, CLIENT]
+        short.options[place, BID] = short.options[place - 1, BID]
+        place -= 1
+    short.gain[place] = rank
+    short.options[place, CLIENT], short.options[place, BID] = client, short.best_bid[pattern]
+
+
+@compiled
+def shortlist(
+    values: np.ndarray, cost_weight: float, menu: Menu, short: Shortlist, choice: np.ndarray
+) -> bool:
+    """Keep each pattern's best clients. A bid of value −inf is not on offer.
+
+    Sets `choice` to each client's best zero bid, or −1 if it has none. The result is False if such
+    a client is left without options.
+    """
+    clients, bids = values.shape
+    patterns = len(menu.cost)
+    width = len(short.gain) // max(patterns, 1)
+    for p in range(patterns):
+        short.filled[p], short.best[p] = 0, -np.inf
+    for j in range(clients):
+        idle, choice[j], short.head[j] = -np.inf, -1, -1
+        for k in range(bids):
+            if menu.dose_id[j, k] == ZERO_DOSE and values[j, k] > idle:
+                idle, choice[j] = values[j, k], k
+        wanted = False
+        for k in range(bids):
+            if values[j, k] > idle:
+                wanted, dose = True, menu.dose_id[j, k]
+                for index in range(menu.first[dose], menu.first[dose + 1]):
+                    p = menu.serving[index]
+                    if values[j, k] > short.best[p]:
+                        short.best[p], short.best_bid[p] = values[j, k], k
+        for p in range(patterns if wanted else 0):
+            if short.best[p] > -np.inf:
+                rank = MUST_SERVE if choice[j] < 0 else short.best[p] - idle - cost_weight * menu.cost[p]
+                if rank > 0:
+                    _offer(short, p * width, menu.places[p], p, j, rank)
+                short.best[p] = -np.inf
+    for p in range(patterns - 1, -1, -1):
+        for option in range(p * width, p * width + short.filled[p]):
+            j = short.options[option, CLIENT]
+            if choice[j] < 0:
+                short.gain[option] = values[j, short.options[option, BID]] - cost_weight * menu.cost[p]
+            short.options[option, PATTERN], short.options[option, NEXT] = p, short.head[j]
+            short.head[j] = option
+    for j in range(clients):  # noqa: SIM110  (numba has no generators)
+        if choice[j] < 0 and short.head[j] < 0:
+            return False
+    return True

@@ -1,0 +1,159 @@
+"""Turning an environment's action into deliveries that the machines and the budget allow."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmara_gym.allocation import dp
+from dhmara_gym.allocation.fleet import SLACK, Fleet
+from dhmara_gym.jit import compiled, inlined
+
+
+class Depot(NamedTuple):
+    """The doses and the machines as plain arrays, with working memory."""
+
+    volumes: np.ndarray  # (m, s, r) dose × area; level 0 is nothing
+    capacity: np.ndarray  # (kinds, r), with slack
+    cost: np.ndarray  # (kinds,), rising
+    available: np.ndarray  # (kinds,)
+    slots: int
+    stride: int  # how far the head of the queue moves each day
+    values: np.ndarray  # (m, s) scratch
+    choice: np.ndarray  # (m,) scratch
+    left: np.ndarray  # (kinds,) scratch
+    need: np.ndarray  # (2, r) scratch
+
+
+def new_depot(volumes: np.ndarray, fleet: Fleet) -> Depot:
+    """A depot for `volumes` (m, s, r)."""
+    fields, levels, resources = volumes.shape
+    # A stride that is coprime to m puts every field first once in m days. Near m/φ, it also spreads
+    # any shorter run of days evenly over the farm.
+    stride = next(step for step in range(round(0.618 * fields), 2 * fields) if math.gcd(step, fields) == 1)
+    scratch = (
+        np.zeros((fields, levels)),
+        np.zeros(fields, np.int64),
+        fleet.visits.copy(),
+        np.zeros((2, resources)),
+    )
+    return Depot(volumes, fleet.capacity * SLACK, fleet.cost, fleet.visits, fleet.slots, stride, *scratch)
+
+
+@compiled
+def offer_request(depot: Depot, levels: np.ndarray, budget: np.ndarray) -> bool:
+    """Set `depot.values` so that only `levels` are on offer. False if they are plainly too much."""
+    spare = depot.available.sum()
+    for j in range(len(levels)):
+        spare -= levels[j] > 0
+    if spare < 0:
+        return False
+    for resource in range(len(budget)):
+        total = 0.0
+        for j in range(len(levels)):
+            total += depot.volumes[j, levels[j], resource]
+        if total > budget[resource] * SLACK:
+            return False
+    for j in range(len(levels)):
+        for k in range(depot.values.shape[1]):
+            depot.values[j, k] = 0.0 if k == levels[j] else -np.inf
+    return True
+
+
+@compiled
+def offer_scores(depot: Depot, scores: np.ndarray, active: np.ndarray, budget: np.ndarray) -> None:
+    """Set `depot.values` to `scores`, without doses for finished fields or beyond the budget."""
+    for j in range(len(scores)):
+        depot.values[j, 0] = scores[j, 0]
+        for k in range(1, scores.shape[1]):
+            allowed = active[j]
+            for resource in range(len(budget)):
+                allowed &= depot.volumes[j, k, resource] <= budget[resource] * SLACK
+            depot.values[j, k] = scores[j, k] if allowed else -np.inf
+
+
+@inlined
+def _next_visit(depot: Depot, need: np.ndarray) -> int:
+    """The cheapest kind that meets the need, else the kind that meets most of it, else −1."""
+    best, most = -1, 0.0
+    for kind in range(len(depot.left)):
+        if depot.left[kind] > 0:
+            share, enough = 0.0, True
+            for resource in range(len(need)):
+                if need[resource] > 0:
+                    share += min(1.0, depot.capacity[kind, resource] / need[resource])
+                    enough &= depot.capacity[kind, resource] >= need[resource]
+            if enough:
+                return kind
+            if share > most:
+                best, most = kind, share
+    return best
+
+
+@inlined
+def _book(depot: Depot, volume: np.ndarray, visits: np.ndarray) -> bool:
+    """Book visits for one field out of those left. False, with nothing booked, if they fall short."""
+    need = depot.need[0]
+    for resource in range(len(need)):
+        need[resource] = volume[resource]
+    for _ in range(depot.slots):
+        kind = _next_visit(depot, need)
+        if kind < 0:
+            break
+        depot.left[kind] -= 1
+        visits[kind] += 1
+        met = True
+        for resource in range(len(need)):
+            need[resource] -= depot.capacity[kind, resource]
+            met &= need[resource] <= 0
+        if met:
+            return True
+    for kind in range(len(visits)):
+        depot.left[kind] += visits[kind]
+        visits[kind] = 0
+    return False
+
+
+@compiled
+def trim(depot: Depot, levels: np.ndarray, budget: np.ndarray, day: int, visits: np.ndarray) -> None:
+    """Cut `levels` down to what can be served, and fill `visits` (m, kinds).
+
+    The fields queue in a circle whose head moves every day. Each in turn gets the highest level,
+    within its request, that the visits and the budget left over can carry.
+    """
+    fields, money = len(levels), depot.need[1]
+    for resource in range(len(money)):
+        money[resource] = budget[resource] * SLACK
+    for kind in range(len(depot.left)):
+        depot.left[kind] = depot.available[kind]
+    spare, j = depot.available.sum(), day * depot.stride % fields
+    for _ in range(fields):
+        asked, levels[j] = levels[j], 0
+        for kind in range(visits.shape[1]):
+            visits[j, kind] = 0
+        for level in range(asked if spare > 0 else 0, 0, -1):
+            volume, within = depot.volumes[j, level], True
+            for resource in range(len(money)):
+                within &= volume[resource] <= min(depot.volumes[j, asked, resource], money[resource])
+            if within and _book(depot, volume, visits[j]):
+                levels[j], spare = level, depot.left.sum()
+                for resource in range(len(money)):
+                    money[resource] -= volume[resource]
+                break
+        j = j + 1 if j + 1 < fields else 0
+
+
+@compiled
+def serve(
+    depot: Depot,
+    programme: dp.Programme,
+    levels: np.ndarray,
+    budget: np.ndarray,
+    day: int,
+    visits: np.ndarray,
+) -> None:
+    """Serve `levels` exactly by the cheapest visits if that can be done, and otherwise trim them."""
+    if not (
+        offer_request(depot, levels, budget) and dp.solve(depot.values, 1.0, programme, depot.choice, visits)
+    ):
+        trim(depot, levels, budget, day, visits)

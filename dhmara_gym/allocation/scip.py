@@ -1,0 +1,142 @@
+"""Solver `scip`: problem (12) as a linear integer program over visit counts.
+
+Slots are interchangeable, so only the number of visits matters; `schedule` lays them out afterwards.
+A variable must not outlive its model, so only plain arrays leave this module.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
+
+from dhmara_gym.allocation.fleet import Fleet
+from dhmara_gym.allocation.menu import NEXT, Menu, new_shortlist, shortlist
+from dhmara_gym.errors import InfeasibleError
+
+
+class Solution(NamedTuple):
+    """What a solver found. A choice of −1 means that it ran out of time with nothing feasible."""
+
+    choice: np.ndarray  # (m,)
+    visits: np.ndarray  # (m, kinds)
+    shortfall: float = 0.0  # how much better the optimum could be
+
+
+def infeasible() -> InfeasibleError:
+    """The error for a problem without a feasible choice."""
+    return InfeasibleError(
+        "the machines cannot serve one bid of every client; give each client a zero bid (a dose of 0)"
+    )
+
+
+def idle_bids(values: np.ndarray, doses: np.ndarray) -> np.ndarray:
+    """Each client's best zero bid, or −1 if it has none."""
+    idle = np.where(doses.any(axis=2), -np.inf, values)
+    return np.where(idle.max(axis=1) > -np.inf, idle.argmax(axis=1), -1)
+
+
+def optimise(model: Any, objective: Any, time_limit: float | None) -> tuple[bool, float]:
+    """Maximise. Returns whether there is a solution, and how far it may be from the optimum."""
+    model.hideOutput()
+    model.setObjective(objective, "maximize")
+    if time_limit is not None:
+        model.setParam("limits/time", min(time_limit, 1e20))
+    model.optimize()
+    status = model.getStatus()
+    if status == "userinterrupt":
+        raise KeyboardInterrupt
+    if status in ("infeasible", "inforunbd"):
+        raise infeasible()
+    if status == "optimal":
+        return True, 0.0
+    if status != "timelimit":
+        raise RuntimeError(f"SCIP stopped with status {status!r}")
+    found = model.getNSols() > 0
+    return found, max(model.getDualbound() - model.getObjVal(), 1e-12) if found else np.inf
+
+
+def solve_by_patterns(
+    values: np.ndarray, cost_weight: float, menu: Menu, fleet: Fleet, time_limit: float | None
+) -> Solution:
+    """One binary variable for each shortlisted option. Its relaxation is nearly integral."""
+    short, choice = new_shortlist(menu), np.empty(len(values), np.int64)
+    if not shortlist(values, cost_weight, menu, short, choice):
+        raise infeasible()
+    visits = np.zeros((len(values), len(fleet.cost)), np.int64)
+    listed = np.flatnonzero(short.head >= 0)
+    if not listed.size:
+        return Solution(choice, visits)
+
+    model = Model()
+    model.setPresolve(SCIP_PARAMSETTING.OFF)  # the shortlist has done its work
+    model.setHeuristics(SCIP_PARAMSETTING.FAST)
+    model.setSeparating(SCIP_PARAMSETTING.FAST)
+    taken, by_pattern = {}, defaultdict(list)
+    for client in listed:
+        own, option = [], short.head[client]
+        while option >= 0:
+            taken[option] = model.addVar(vtype="B")
+            own.append(taken[option])
+            _, _, pattern, _ = short.options[option]
+            by_pattern[pattern].append(taken[option])
+            option = short.options[option, NEXT]
+        model.addCons(quicksum(own) <= 1 if choice[client] >= 0 else quicksum(own) == 1)
+    for counts, available in zip(menu.patterns.T.tolist(), fleet.visits.tolist(), strict=True):
+        used = [counts[p] * variable for p, group in by_pattern.items() if counts[p] for variable in group]
+        if used:
+            model.addCons(quicksum(used) <= available)
+    scale = _scale(short.gain[list(taken)])
+    gain = quicksum(float(short.gain[option] * scale) * variable for option, variable in taken.items())
+    found, shortfall = optimise(model, gain, time_limit)
+    for option, variable in taken.items():
+        if found and model.getVal(variable) > 0.5:
+            client, bid, pattern, _ = short.options[option]
+            choice[client], visits[client] = bid, menu.patterns[pattern]
+    return Solution(choice, visits, shortfall / scale)
+
+
+def solve_by_counts(
+    values: np.ndarray, cost_weight: float, doses: np.ndarray, fleet: Fleet, time_limit: float | None
+) -> Solution:
+    """One integer variable for each client and kind of machine, for fleets with too many patterns."""
+    choice = idle_bids(values, doses)
+    idle = np.where(choice >= 0, values[np.arange(len(choice)), choice], 0.0)
+    gains = values - idle[:, None]
+    worthwhile = np.where(choice[:, None] >= 0, gains > 0, values > -np.inf) & fleet.reachable(doses)
+    if ((choice < 0) & ~worthwhile.any(axis=1)).any():
+        raise infeasible()
+    visits = np.zeros((len(values), len(fleet.cost)), np.int64)
+    if not worthwhile.any():
+        return Solution(choice, visits)
+
+    model = Model()
+    model.setParam("numerics/feastol", 1e-9)
+    scale, accepted, counts, terms = _scale(gains[worthwhile]), {}, {}, []
+    for j in np.flatnonzero(worthwhile.any(axis=1)):
+        own = accepted[j] = {k: model.addVar(vtype="B") for k in np.flatnonzero(worthwhile[j])}
+        counts[j] = [model.addVar(vtype="I", ub=fleet.slots) for _ in fleet.cost]
+        chosen = quicksum(own.values())
+        model.addCons(chosen <= 1 if choice[j] >= 0 else chosen == 1)
+        model.addCons(quicksum(counts[j]) <= fleet.slots * chosen)
+        model.addCons(quicksum(counts[j]) >= chosen)
+        for capacity, dose in zip(fleet.capacity.T, doses[j].T, strict=True):
+            model.addCons(_dot(capacity, counts[j]) >= _dot(dose[list(own)], own.values()))
+        terms.append(_dot(gains[j, list(own)], own.values()) - cost_weight * _dot(fleet.cost, counts[j]))
+    for kind, available in enumerate(fleet.visits.tolist()):
+        model.addCons(quicksum(row[kind] for row in counts.values()) <= available)
+    found, shortfall = optimise(model, scale * quicksum(terms), time_limit)
+    for j, own in accepted.items():
+        for k, variable in own.items():
+            if found and model.getVal(variable) > 0.5:
+                choice[j], visits[j] = k, [round(model.getVal(count)) for count in counts[j]]
+    return Solution(choice, visits, shortfall / scale)
+
+
+def _dot(weights: np.ndarray, variables: Any) -> Any:
+    return quicksum(weight * variable for weight, variable in zip(weights.tolist(), variables, strict=True))
+
+
+def _scale(gains: np.ndarray) -> float:
+    """A factor that lifts the gains well above SCIP's absolute tolerances."""
+    return 1e4 / max(float(np.abs(gains).max()), 1e-6)
