@@ -1,0 +1,57 @@
+"""Gymnasium environments for sharing irrigation machines among fields. Importing registers them."""
+
+import gymnasium
+
+from dhmara_gym.allocation.allocator import allocate
+from dhmara_gym.allocation.check import check_schedule
+from dhmara_gym.allocation.plan import Plan
+from dhmara_gym.client_model import ClientModel
+from dhmara_gym.clients import FieldBatch
+from dhmara_gym.crop.layout import STATE_NAMES
+from dhmara_gym.crop.parameters import Crop, Soil
+from dhmara_gym.crop.single_field import simulate_field
+from dhmara_gym.envs.farm_env import FarmEnv
+from dhmara_gym.envs.vector_env import FarmVectorEnv
+from dhmara_gym.envs.view import View
+from dhmara_gym.errors import InfeasibleError, InputError
+from dhmara_gym.farm import Farm
+from dhmara_gym.scenario.load import Scenario, load_scenario
+from dhmara_gym.weather.forecast import Forecast
+from dhmara_gym.weather.rain_generator import RainGenerator
+from dhmara_gym.weather.readers import read_weather
+from dhmara_gym.weather.record import COLUMNS as WEATHER_COLUMNS
+from dhmara_gym.weather.record import WeatherRecord, wageningen
+
+__all__ = [
+    "STATE_NAMES",
+    "WEATHER_COLUMNS",
+    "ClientModel",
+    "Crop",
+    "Farm",
+    "FarmEnv",
+    "FarmVectorEnv",
+    "FieldBatch",
+    "Forecast",
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "RainGenerator",
+    "Scenario",
+    "Soil",
+    "View",
+    "WeatherRecord",
+    "allocate",
+    "check_schedule",
+    "load_scenario",
+    "read_weather",
+    "simulate_field",
+    "wageningen",
+]
+
+for _id, _scenario in {"Paper": "paper", "Farm": "farm", "LargeFarm": "large-farm"}.items():
+    gymnasium.register(
+        f"dhmara/{_id}-v0",
+        entry_point="dhmara_gym:FarmEnv",
+        vector_entry_point="dhmara_gym:FarmVectorEnv",
+        kwargs={"scenario": _scenario},
+    )

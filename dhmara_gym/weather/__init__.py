@@ -1,0 +1,1 @@
+"""Recorded weather, random seasons and forecasts."""

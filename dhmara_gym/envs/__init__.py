@@ -1,0 +1,1 @@
+"""The environments, and the simulator that they share."""

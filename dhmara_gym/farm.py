@@ -1,0 +1,58 @@
+"""The D-H-MARA of Definition 1, without its disturbances."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dhmara_gym.allocation.allocator import Allocator
+from dhmara_gym.allocation.fleet import Fleet
+from dhmara_gym.clients import Clients, FieldBatch
+
+
+@dataclass(frozen=True, eq=False)
+class Farm:
+    """All that a policy may know before the season starts. It holds no weather.
+
+    Doses, states and products are per hectare. Capacities and budgets are volumes, such as mm·ha.
+    """
+
+    name: str
+    clients: Clients
+    initial_states: np.ndarray  # (m, o)
+    doses: np.ndarray  # (s, r); level 0 is nothing
+    capacity: np.ndarray  # C_max (r, n), per visit
+    visit_cost: np.ndarray  # σ (n,)
+    slots: int  # q
+    product_price: np.ndarray  # π (p,)
+    resource_price: np.ndarray  # ρ (r,)
+    budget: np.ndarray  # (r,) for the season; infinite where there is none
+    start_day: int  # day of the year
+    days: int  # T, the longest that a season can be
+    field_names: tuple[str, ...]
+    machine_names: tuple[str, ...]
+    resource_names: tuple[str, ...]
+    product_names: tuple[str, ...]
+
+    @property
+    def area(self) -> np.ndarray:
+        """(m,) in hectares."""
+        return self.clients.area
+
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        """(m, s, r) what each dose level takes from the machines on each field: ū."""
+        return self.area[:, None, None] * self.doses
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        """The machines by kind."""
+        return Fleet.of(self.capacity, self.visit_cost, self.slots)
+
+    def allocator(self, solver: str = "auto", time_limit: float | None = None) -> Allocator:
+        """An allocator for this farm's doses and machines. Its `solve(values)` gives a `Plan`."""
+        return Allocator(self.volumes, self.capacity, self.visit_cost, self.slots, solver, time_limit)
+
+    def fields(self, states: np.ndarray, day: int) -> FieldBatch:
+        """All fields in `states` (m, o), `day` days into the season."""
+        return FieldBatch(self.clients, states, self.start_day + day)

@@ -1,0 +1,1 @@
+"""Showing a farm as text or as a picture."""

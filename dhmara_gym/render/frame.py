@@ -1,0 +1,41 @@
+"""What there is to show of a farm at the end of a day."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from dhmara_gym.allocation.schedule import Visit
+from dhmara_gym.clients import FieldBatch
+from dhmara_gym.envs.simulator import Simulator
+from dhmara_gym.farm import Farm
+from dhmara_gym.weather.record import RAIN
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A farm after `day` steps, with the visits of the last one."""
+
+    farm: Farm
+    year: int
+    day: int
+    fields: FieldBatch
+    visits: list[Visit]
+    rain: np.ndarray  # (day,) mm so far
+    profit: float
+
+    @classmethod
+    def of(cls, simulator: Simulator, f: int, visits: list[Visit], profit: float) -> "Frame":
+        """Farm `f` of a simulator."""
+        day, season = int(simulator.seasons.day[f]), simulator.drawn[f]
+        fields = simulator.farm.fields(simulator.seasons.states[f].copy(), day)
+        return cls(
+            simulator.farm, season.year, day, fields, visits, season.weather[:day, RAIN].copy(), profit
+        )
+
+    @property
+    def date(self) -> datetime.date:
+        """The day shown: the last one played, or the first before any step."""
+        return datetime.date(self.year, 1, 1) + datetime.timedelta(
+            self.farm.start_day - 1 + max(self.day - 1, 0)
+        )

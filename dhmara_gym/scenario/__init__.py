@@ -1,0 +1,1 @@
+"""Scenario files: their schema, and the farm and weather built from them."""

@@ -1,0 +1,115 @@
+"""From a validated scenario file to a `Farm`."""
+
+import inspect
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dhmara_gym.client_model import ClientModel
+from dhmara_gym.clients import COMMON_FEATURES, Clients, Part
+from dhmara_gym.crop import layout
+from dhmara_gym.crop.wheat import Wheat
+from dhmara_gym.errors import InputError
+from dhmara_gym.farm import Farm
+from dhmara_gym.importing import import_object
+from dhmara_gym.scenario.schema import Fields, Machines, ScenarioFile
+
+
+def build_farm(file: ScenarioFile, folder: Path | None) -> Farm:
+    """The farm of a scenario. Users' models are also looked for in `folder`."""
+    clients, initial_states = _clients(file, folder)
+    counts = [group.count for group in file.machines]
+    return Farm(
+        name=file.name,
+        clients=clients,
+        initial_states=initial_states,
+        doses=np.array(file.doses, dtype=float),
+        capacity=np.repeat([group.capacity for group in file.machines], counts, axis=0).T.astype(float),
+        visit_cost=np.repeat([float(group.visit_cost) for group in file.machines], counts),
+        slots=file.slots,
+        product_price=np.array([product.price for product in file.products], dtype=float),
+        resource_price=np.array([resource.price for resource in file.resources], dtype=float),
+        budget=np.array([np.inf if item.budget is None else item.budget for item in file.resources], float),
+        start_day=file.season.start_day,
+        days=file.season.end_day - file.season.start_day,
+        field_names=_names(file.fields),
+        machine_names=_names(file.machines),
+        resource_names=tuple(resource.name for resource in file.resources),
+        product_names=tuple(product.name for product in file.products),
+    )
+
+
+def _names(groups: Sequence[Fields | Machines]) -> tuple[str, ...]:
+    """Each group's name, numbered where it is shared."""
+    totals: dict[str, int] = {}
+    numbered = []
+    for group in groups:
+        before = totals.get(group.name, 0)
+        totals[group.name] = before + group.count
+        numbered += [(group.name, before + number) for number in range(1, group.count + 1)]
+    return tuple(name if totals[name] == 1 else f"{name} {number}" for name, number in numbered)
+
+
+def _clients(file: ScenarioFile, folder: Path | None) -> tuple[Clients, np.ndarray]:
+    group_of = np.repeat(np.arange(len(file.fields)), [group.count for group in file.fields])
+    parts, starts = [], []
+    wheat_groups = [group for group in file.fields if group.model is None]
+    if wheat_groups:
+        rows = np.flatnonzero(np.array([group.model is None for group in file.fields])[group_of])
+        wheat = _wheat(wheat_groups)
+        parts.append(Part(wheat, rows, layout.STATES))
+        starts.append(wheat.initial_states())
+    for index, group in enumerate(file.fields):
+        if group.model is not None:
+            try:
+                model = _own_model(group, len(file.products), folder)
+            except InputError as error:
+                raise InputError(f"fields[{index + 1}].model: {error}") from None
+            parts.append(Part(model, np.flatnonzero(group_of == index), len(model.initial_state)))
+            starts.append(np.tile(np.asarray(model.initial_state, dtype=float), (group.count, 1)))
+
+    states, features = np.zeros((len(group_of), max(part.width for part in parts))), 0
+    for part, start in zip(parts, starts, strict=True):
+        states[part.rows, : part.width] = start
+        features = max(features, part.model.observe(start, file.season.start_day).shape[1])
+    area = np.concatenate(
+        [np.resize(np.array(group.area, dtype=float), group.count) for group in file.fields]
+    )
+    return Clients(parts, area, len(file.products), COMMON_FEATURES + features), states
+
+
+def _wheat(groups: Sequence[Fields]) -> Wheat:
+    wheat = Wheat.of([(group.crop, group.soil, 0) for group in groups])
+    wheat = wheat.take(np.repeat(np.arange(len(groups)), [group.count for group in groups]))
+    days = [np.resize(group.emergence_day, group.count) for group in groups]
+    wheat.sites[:, layout.EMERGENCE_DAY] = np.concatenate(days)
+    return wheat
+
+
+def _own_model(group: Fields, products: int, folder: Path | None) -> ClientModel:
+    model = group.model
+    if isinstance(model, str):
+        kind = import_object(model, folder)
+        if not (inspect.isclass(kind) and issubclass(kind, ClientModel)):
+            raise InputError(f"{model!r} is not a subclass of dhmara_gym.ClientModel")
+        try:
+            model = kind(**group.parameters)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"cannot make {kind.__name__}: {error}") from None
+    if not isinstance(model, ClientModel):
+        raise InputError(f'must be "module:Class" or a dhmara_gym.ClientModel, not {model!r}')
+    name = type(model).__name__
+    needed = ["initial_state", "product_map"] + ["state_scale"] * (type(model).observe is ClientModel.observe)
+    for attribute in needed:
+        if not np.isfinite(getattr(model, attribute, np.nan)).all():
+            raise InputError(f"{name} needs a finite {attribute}")
+    state, product_map = np.shape(model.initial_state), np.shape(model.product_map)
+    if len(state) != 1 or product_map != (products, *state):
+        raise InputError(
+            f"{name} needs an initial_state of shape (o,) and a product_map of shape ({products}, o), "
+            f"not {state} and {product_map}"
+        )
+    if "state_scale" in needed and (np.shape(model.state_scale) != state or np.min(model.state_scale) <= 0):
+        raise InputError(f"{name} needs a positive state_scale of shape {state}")
+    return model

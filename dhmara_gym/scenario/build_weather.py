@@ -1,0 +1,115 @@
+"""From a scenario's weather table and a record to the training and test seasons."""
+
+import numpy as np
+
+from dhmara_gym.crop.wheat import Wheat
+from dhmara_gym.errors import InputError
+from dhmara_gym.farm import Farm
+from dhmara_gym.scenario.schema import Weather
+from dhmara_gym.weather import climate
+from dhmara_gym.weather.climate import Climate
+from dhmara_gym.weather.rain_generator import RainGenerator
+from dhmara_gym.weather.record import WeatherRecord, wageningen
+from dhmara_gym.weather.source import WeatherSource
+
+
+def build_weather(
+    spec: Weather, record: WeatherRecord, farm: Farm
+) -> tuple[dict[str, WeatherSource], list[str]]:
+    """The source of each split, and notes on any years that were chosen or left out."""
+    seasons = _Seasons(record, farm)
+    notes: list[str] = []
+    if not spec.has_splits:
+        year = spec.year
+        if year is None:
+            year = seasons.usable(notes)[0]
+            notes.append(f"using the weather of {year}")
+        rain: climate.RainModel = climate.DisturbedRain(spec.rain_shift, spec.rain_spread)
+        if spec.kind == "independent":
+            rain = climate.IndependentRain(spec.rain_amounts, spec.rain_chances)
+        only = seasons.climate((year,), rain)
+        source = WeatherSource(only, only, False, len(farm.area) if spec.rain_per_field else 1)
+        return {"train": source, "test": source}, notes
+
+    train, test = spec.train_years, spec.test_years
+    if not (train and test):
+        rest = [year for year in seasons.usable(notes) if year not in train + test]
+        train, test = (
+            (train or tuple(rest), test or tuple(rest)) if train or test else (rest[::2], rest[1::2])
+        )
+        notes.append(f"training years: {_listed(train)}; test years: {_listed(test)}")
+    if len(train) < 2 or not test:
+        raise InputError(
+            f'weather: kind = "{spec.kind}" needs two training years and a test year, but {record.name} gives '
+            f'{len(train)} and {len(test)}; for a single year, use kind = "disturbed"'
+        )
+    climates = {}
+    for split, years in (("train", train), ("test", test)):
+        rain = climate.RecordedRain()
+        if spec.kind == "markov":
+            rain = climate.MarkovRain(
+                RainGenerator.fit(record, years, farm.start_day, farm.days), farm.start_day
+            )
+        climates[split] = seasons.climate(tuple(sorted(years)), rain)
+    return {split: WeatherSource(real, climates["train"], True, 1) for split, real in climates.items()}, notes
+
+
+def _listed(years: tuple[int, ...]) -> str:
+    return ", ".join(map(str, years)) or "none"
+
+
+class _Seasons:
+    """Cuts a record into a farm's seasons."""
+
+    def __init__(self, record: WeatherRecord, farm: Farm) -> None:
+        self.record, self.farm = record, farm
+
+    def climate(self, years: tuple[int, ...], rain: climate.RainModel) -> Climate:
+        return Climate(years, np.array([self._season(year) for year in years]), rain)
+
+    def usable(self, notes: list[str]) -> tuple[int, ...]:
+        """The years with a whole season. A gap inside a user's record is an error, not a reason to skip."""
+        years, problems, recorded = [], [], self.record.years
+        for year in recorded:
+            missing = np.isnan(self._window(year)).all(axis=1)
+            try:
+                self._season(year)
+                years.append(year)
+            except InputError as error:
+                runs_off_record = (year == recorded[0] and missing[0]) or (
+                    year >= recorded[-1] - 1 and missing[-1]
+                )
+                if not (runs_off_record or missing.all() or self.record is wageningen()):
+                    raise InputError(f"{error}; to leave it out, list train_years and test_years") from None
+                problems.append(error)
+        if not years:
+            raise problems[-1]
+        notes += [f"left out: {problem}" for problem in problems]
+        return tuple(years)
+
+    def _window(self, year: int) -> np.ndarray:
+        return self.record.window(year, self.farm.start_day, self.farm.days)
+
+    def _season(self, year: int) -> np.ndarray:
+        """A season's weather. Days after the last field ripens may be missing from the record.
+
+        Rollouts of later crops can still reach such days, so they repeat the days before them.
+        """
+        weather = self._window(year)
+        missing = np.isnan(weather).any(axis=1)
+        if missing.any():
+            known = int(missing.argmax())
+            if known == 0 or not self._ripe_within(weather[:known]):
+                gap = missing[known:]
+                self.record.require(year, self.farm.start_day, known + (int(gap.argmin()) or len(gap)))
+            mirrored = np.pad(weather[:known], ((0, len(weather) - known), (0, 0)), mode="symmetric")
+            weather[missing] = mirrored[missing]
+        return weather
+
+    def _ripe_within(self, weather: np.ndarray) -> bool:
+        wheat: Wheat | None = self.farm.clients.wheat
+        if wheat is None:
+            return False
+        rainfed = np.empty((0, len(self.farm.area)))
+        final, _ = wheat.roll_out(self.farm.initial_states, weather[None], self.farm.start_day, rainfed)
+        return bool(wheat.finished(final[0]).all())

@@ -1,0 +1,142 @@
+"""Loading scenarios by name, from a file, or from a dictionary."""
+
+import logging
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from dhmara_gym import limits
+from dhmara_gym.errors import InputError, unknown
+from dhmara_gym.farm import Farm
+from dhmara_gym.scenario.build_farm import build_farm
+from dhmara_gym.scenario.build_weather import build_weather
+from dhmara_gym.scenario.schema import ScenarioFile, Weather
+from dhmara_gym.weather.readers import read_weather
+from dhmara_gym.weather.record import WeatherRecord, wageningen
+from dhmara_gym.weather.source import WeatherSource
+
+BUILT_IN = ("paper", "farm", "large-farm", "tiny", "two-resources")
+SPLITS = ("train", "test")
+
+log = logging.getLogger("dhmara_gym")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A farm and its weather.
+
+    Attributes:
+        farm: What policies may know.
+        sources: The seasons of the "train" and "test" splits.
+        settings: The scenario file's content, with the defaults filled in.
+    """
+
+    farm: Farm
+    sources: dict[str, WeatherSource]
+    settings: ScenarioFile
+
+    def source(self, split: str) -> WeatherSource:
+        """The seasons of one split."""
+        if split not in SPLITS:
+            raise unknown("split", split, SPLITS)
+        return self.sources[split]
+
+
+ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_scenario(
+    source: ScenarioLike, *, weather: Any = None, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Load and check a scenario.
+
+    Args:
+        source: A built-in name, the path of a TOML file, or a dictionary with the same keys.
+        weather: A record to use in place of the scenario's: a path, a DataFrame or a `WeatherRecord`.
+            If it lacks the scenario's years, years are chosen from it.
+        overrides: Keys to change, such as `{"weather": {"kind": "markov"}}`. Lists are replaced whole.
+    """
+    if isinstance(source, Scenario):
+        if weather is not None or overrides:
+            raise InputError("a loaded Scenario cannot be changed; pass the changes to load_scenario")
+        return source
+    label, folder = "scenario", None
+    if isinstance(source, Mapping):
+        content = dict(source)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"scenario must be a name, a path or a dictionary, not {source!r}")
+    elif source in BUILT_IN:
+        label, content = f"scenario {source}", tomllib.loads(built_in_text(str(source)))
+    else:
+        path = Path(source).expanduser()
+        label, folder, content = str(source), path.parent, {"name": path.stem} | _read(path)
+    try:
+        return _build(ScenarioFile(**_merged(content, overrides or {})), folder, weather)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def built_in_text(name: str) -> str:
+    """The TOML of a scenario that ships with the package."""
+    return (resources.files(__package__) / "builtin" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def as_record(weather: Any) -> WeatherRecord:
+    """A user's weather as a record, logging what was estimated or filled in it."""
+    if isinstance(weather, WeatherRecord):
+        return weather
+    record = read_weather(weather)
+    for note in record.notes:
+        log.warning("%s: %s", record.name, note)
+    return record
+
+
+def _build(file: ScenarioFile, folder: Path | None, weather: Any) -> Scenario:
+    farm, spec = build_farm(file, folder), file.weather
+    if weather is not None:
+        record = as_record(weather)
+        if not set(spec.train_years + spec.test_years if spec.has_splits else [spec.year]) <= set(
+            record.years
+        ):
+            spec = Weather(**spec.model_dump(exclude={"year", "train_years", "test_years"}))
+        spec = spec.model_copy(update={"file": record.name})
+    elif spec.file is not None:
+        record = as_record((folder or Path()) / Path(spec.file).expanduser())
+    else:
+        record = wageningen()
+    sources, notes = build_weather(spec, record, farm)
+    for note in notes:
+        log.warning("%s", note)
+    return Scenario(farm, sources, file.model_copy(update={"weather": spec}))
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise unknown("scenario", str(path), BUILT_IN)
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(limits.MAX_SCENARIO_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > limits.MAX_SCENARIO_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {limits.MAX_SCENARIO_BYTES >> 20} MB")
+    try:
+        text = data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+
+
+def _merged(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(content)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged

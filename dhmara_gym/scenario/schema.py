@@ -1,0 +1,161 @@
+"""Version 1 of the scenario format."""
+
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from dhmara_gym import limits
+from dhmara_gym.crop.parameters import Crop, Soil
+from dhmara_gym.crop.single_field import EMERGENCE_DAY, END_DAY, START_DAY
+from dhmara_gym.validation import Count, Fraction, NonNegative, Number, Positive, Settings, Whole
+
+VERSION = 1
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Amounts = Annotated[tuple[NonNegative, ...], BeforeValidator(_listed)]  # one for each resource
+Year = Annotated[Whole, Field(ge=1, le=9998)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Product(Settings):
+    name: Name = "grain"
+    price: NonNegative
+
+
+class Resource(Settings):
+    name: Name = "water"
+    price: NonNegative
+    budget: NonNegative | None = None
+
+
+class Machines(Settings):
+    name: Name = "machine"
+    count: Count = 1
+    capacity: Amounts
+    visit_cost: NonNegative = 0.0
+
+
+class Fields(Settings):
+    """A group of fields. A list of areas or emergence days repeats over the group."""
+
+    name: Name = "field"
+    count: Count = 1
+    area: Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1)] = (1.0,)
+    emergence_day: Annotated[tuple[Count, ...], BeforeValidator(_listed), Field(min_length=1)] = (
+        EMERGENCE_DAY,
+    )
+    soil: Soil = Soil()
+    crop: Crop = Crop()
+    model: Any = None  # "module:Class", or from Python a ClientModel
+    parameters: dict[str, Any] = Field(default_factory=dict)
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("area", "emergence_day"):
+            if len(getattr(self, key)) > self.count:
+                raise ValueError(f"{key} has {len(getattr(self, key))} values, but count is {self.count}")
+        wheat_keys = sorted({"soil", "crop", "emergence_day"} & self.model_fields_set)
+        if self.model is not None and wheat_keys:
+            raise ValueError(f"{wheat_keys[0]} is for LINTUL2; pass it to your own model under parameters")
+        if self.parameters and not isinstance(self.model, str):
+            raise ValueError('parameters needs model = "module:Class"; LINTUL2 takes soil and crop')
+        return self
+
+
+class Calendar(Settings):
+    start_day: Annotated[Whole, Field(ge=1, le=366)] = START_DAY
+    end_day: Count = END_DAY
+
+    @pydantic.model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not 0 < self.end_day - self.start_day <= limits.MAX_SEASON_DAYS:
+            raise ValueError(
+                f"end_day ({self.end_day}) must be 1 to {limits.MAX_SEASON_DAYS} days after start_day "
+                f"({self.start_day}); days count on past New Year"
+            )
+        return self
+
+
+class Weather(Settings):
+    kind: Literal["replay", "markov", "disturbed", "independent"] = "replay"
+    file: str | None = None
+    train_years: tuple[Year, ...] = ()
+    test_years: tuple[Year, ...] = ()
+    year: Year | None = None
+    rain_shift: Number = -5.0
+    rain_spread: NonNegative = 5.0
+    rain_per_field: bool = False
+    rain_amounts: tuple[NonNegative, ...] = ()
+    rain_chances: tuple[Fraction, ...] = ()
+
+    @property
+    def has_splits(self) -> bool:
+        """Whether seasons come from training and test years, and not from one year."""
+        return self.kind in ("replay", "markov")
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        years = self.train_years + self.test_years
+        if twice := sorted({year for year in years if years.count(year) > 1}):
+            raise ValueError(f"train_years and test_years name {twice[0]} more than once")
+        if self.rain_per_field and self.has_splits:
+            raise ValueError('rain_per_field needs kind = "disturbed" or "independent"')
+        if self.kind == "independent" and (
+            len(self.rain_amounts) != len(self.rain_chances) or abs(sum(self.rain_chances) - 1) > 1e-9
+        ):
+            raise ValueError("rain_chances needs one value for each of rain_amounts, adding up to 1")
+        return self
+
+
+class ScenarioFile(Settings):
+    version: Whole
+    name: Name = "scenario"
+    slots: Annotated[Count, Field(le=limits.MAX_SLOTS)]
+    doses: Annotated[tuple[Amounts, ...], Field(min_length=2, max_length=limits.MAX_BIDS)]
+    season: Calendar = Calendar()
+    weather: Weather = Weather()
+    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
+    resources: Annotated[tuple[Resource, ...], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
+    machines: Annotated[tuple[Machines, ...], Field(min_length=1, max_length=limits.MAX_MACHINES)]
+    fields: Annotated[tuple[Fields, ...], Field(min_length=1)]
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _readable(cls, values: Any) -> Any:
+        if values.get("version", VERSION) != VERSION:
+            raise ValueError(f"version: this release reads version {VERSION}, not {values['version']!r}")
+        if isinstance(values.get("fields"), list):
+            limits.check_limit("fields", len(values["fields"]), limits.MAX_FIELDS)
+        return values
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        limits.check_limit("fields", sum(group.count for group in self.fields), limits.MAX_FIELDS)
+        limits.check_limit("machines", sum(group.count for group in self.machines), limits.MAX_MACHINES)
+        amounts = {f"doses[{place}]": dose for place, dose in enumerate(self.doses, 1)}
+        amounts |= {f"machines[{place}].capacity": m.capacity for place, m in enumerate(self.machines, 1)}
+        for key, amount in amounts.items():
+            if len(amount) != len(self.resources):
+                raise ValueError(f"{key}: needs {len(self.resources)} values, one for each resource")
+        if any(self.doses[0]):
+            raise ValueError("doses: the first must be 0, so that a field can go without")
+        if len(set(self.doses)) < len(self.doses) or (
+            len(self.resources) == 1 and self.doses != tuple(sorted(self.doses))
+        ):
+            raise ValueError("doses: must differ from each other and, with one resource, increase")
+        first, last = self.season.start_day, self.season.end_day - 1
+        for place, group in enumerate(self.fields, 1):
+            if (
+                group.model is None
+                and not first <= min(group.emergence_day) <= max(group.emergence_day) <= last
+            ):
+                raise ValueError(
+                    f"fields[{place}].emergence_day: must lie in the season, from day {first} to {last}; "
+                    "days count on past New Year"
+                )
+        return self

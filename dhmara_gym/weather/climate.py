@@ -1,0 +1,96 @@
+"""Distributions of a season's weather. Arrays are (days, 6), with the columns of `record.COLUMNS`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from dhmara_gym.weather.rain_generator import RainGenerator
+from dhmara_gym.weather.record import RAIN
+
+
+class RainModel(Protocol):
+    """A way to replace the rain of recorded seasons."""
+
+    def point(self, recorded: np.ndarray) -> np.ndarray:
+        """(days,) the single best guess, given the mean `recorded` rain."""
+
+    def sample(self, recorded: np.ndarray, first: int, rng: np.random.Generator) -> np.ndarray:
+        """Random rain in place of `recorded` (count, days), which begins `first` days into the season."""
+
+
+class RecordedRain:
+    """The rain as it fell."""
+
+    def point(self, recorded: np.ndarray) -> np.ndarray:
+        return recorded
+
+    def sample(self, recorded: np.ndarray, first: int, rng: np.random.Generator) -> np.ndarray:
+        return recorded
+
+
+@dataclass(frozen=True)
+class DisturbedRain(RecordedRain):
+    """The paper's rain: max(0, recorded + Normal(shift, spread)). Its bids see the recorded rain."""
+
+    shift: float
+    spread: float
+
+    def sample(self, recorded: np.ndarray, first: int, rng: np.random.Generator) -> np.ndarray:
+        return np.maximum(recorded + rng.normal(self.shift, self.spread, recorded.shape), 0)
+
+
+@dataclass(frozen=True)
+class MarkovRain:
+    """Rain from a fitted generator."""
+
+    generator: RainGenerator
+    start_day: int
+
+    def point(self, recorded: np.ndarray) -> np.ndarray:
+        return self.generator.mean(self.start_day, len(recorded))
+
+    def sample(self, recorded: np.ndarray, first: int, rng: np.random.Generator) -> np.ndarray:
+        return self.generator.sample(len(recorded), self.start_day + first, recorded.shape[1], rng)
+
+
+@dataclass(frozen=True)
+class IndependentRain:
+    """Each day one of a few amounts, whatever came before. Small enough for exact methods."""
+
+    amounts: tuple[float, ...]
+    chances: tuple[float, ...]
+
+    def point(self, recorded: np.ndarray) -> np.ndarray:
+        return np.full(len(recorded), np.dot(self.amounts, self.chances))
+
+    def sample(self, recorded: np.ndarray, first: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.choice(self.amounts, recorded.shape, p=self.chances)
+
+
+@dataclass(frozen=True, eq=False)
+class Climate:
+    """Recorded seasons, one drawn at a time, with their rain passed through a rain model."""
+
+    years: tuple[int, ...]
+    seasons: np.ndarray  # (years, days, 6)
+    rain: RainModel
+
+    @cached_property
+    def point(self) -> np.ndarray:
+        """(days, 6) the mean season, with the rain model's best guess."""
+        mean = self.seasons.mean(axis=0)
+        mean[:, RAIN] = self.rain.point(mean[:, RAIN])
+        return mean
+
+    def sample(self, count: int, first: int, rng: np.random.Generator) -> np.ndarray:
+        """(count, days − first, 6). No year comes twice before all have come once."""
+        weather = self.seasons[np.resize(rng.permutation(len(self.years)), count), first:]
+        weather[..., RAIN] = self.rain.sample(weather[..., RAIN], first, rng)
+        return weather
+
+    def without(self, year: int) -> "Climate":
+        """The same climate, less one year."""
+        keep = np.array(self.years) != year
+        return Climate(tuple(np.array(self.years)[keep].tolist()), self.seasons[keep], self.rain)

@@ -1,0 +1,63 @@
+"""What is known of the weather to come: a noisy signal for the next days' rain, then the climate."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from dhmara_gym.errors import InputError
+from dhmara_gym.weather.climate import Climate
+from dhmara_gym.weather.record import RAIN
+
+LEADS = 5  # today and the four days after it
+#: The chance that the signal for each lead time is about the real rain, and not another year's.
+SKILL = np.array([0.8, 0.65, 0.5, 0.35, 0.2])
+#: The standard deviation of the logarithm of the signal's error in amount.
+SPREAD = np.array([0.3, 0.4, 0.5, 0.6, 0.7])
+
+
+def blur(rain: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`rain` (..., leads) times an error of mean 1 that grows with lead time."""
+    spread = SPREAD[: rain.shape[-1]]
+    return rain * np.exp(spread * rng.standard_normal(rain.shape) - spread**2 / 2)
+
+
+def by_lead(rain: np.ndarray) -> np.ndarray:
+    """(days + 1, LEADS) the rain from each day on, with zeros past the end."""
+    return np.concatenate([rain, np.zeros(LEADS)])[np.arange(len(rain) + 1)[:, None] + np.arange(LEADS)]
+
+
+def expected_rain(signal: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """The best guess of the rain (..., leads), between the signal and the climate's."""
+    skill = SKILL[: signal.shape[-1]]
+    return skill * signal + (1 - skill) * usual
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The weather from today to the season's last day, with the columns of `WEATHER_COLUMNS`.
+
+    It holds today's signal and the training climate, and nothing else of the real season.
+    """
+
+    _climate: Climate
+    _day: int
+    _signal: np.ndarray  # (leads,); empty without a short-range forecast
+
+    def point(self) -> np.ndarray:
+        """(days, 6) a single best guess. On the paper's farm it is the recorded year."""
+        weather = self._climate.point[self._day :].copy()
+        if leads := len(self._signal):
+            weather[:leads, RAIN] = expected_rain(self._signal, weather[:leads, RAIN])
+        return weather
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """(count, days, 6) possible futures, drawn with the caller's own generator."""
+        if not isinstance(count, Integral) or count < 1:
+            raise InputError(f"the number of samples must be a whole number, 1 or more, not {count!r}")
+        weather = self._climate.sample(count, self._day, rng)
+        if leads := len(self._signal):
+            trusted = rng.random((count, leads)) < SKILL[:leads]
+            signal = blur(np.broadcast_to(self._signal, trusted.shape), rng)
+            weather[:, :leads, RAIN] = np.where(trusted, signal, weather[:, :leads, RAIN])
+        return weather
