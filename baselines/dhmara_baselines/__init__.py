@@ -1,0 +1,21 @@
+"""Policies for dhmara-gym's environments, and the means to compare them."""
+
+from dhmara_baselines.base_policies import Rule
+from dhmara_baselines.comparison.results import Comparison
+from dhmara_baselines.comparison.run import compare
+from dhmara_baselines.multibid import Bids, MultiBid
+from dhmara_baselines.policy import Policy
+from dhmara_baselines.registry import make_policy
+from dhmara_baselines.season import SeasonResult, play_season
+
+__all__ = [
+    "Bids",
+    "Comparison",
+    "MultiBid",
+    "Policy",
+    "Rule",
+    "SeasonResult",
+    "compare",
+    "make_policy",
+    "play_season",
+]

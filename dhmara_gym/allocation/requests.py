@@ -19,6 +19,7 @@ class Depot(NamedTuple):
     available: np.ndarray  # (kinds,)
     slots: int
     stride: int  # how far the head of the queue moves each day
+    circle: np.ndarray  # the fields' numbers, twice over
     values: np.ndarray  # (m, s) scratch
     choice: np.ndarray  # (m,) scratch
     left: np.ndarray  # (kinds,) scratch
@@ -31,13 +32,19 @@ def new_depot(volumes: np.ndarray, fleet: Fleet) -> Depot:
     # A stride that is coprime to m puts every field first once in m days. Near m/φ, it also spreads
     # any shorter run of days evenly over the farm.
     stride = next(step for step in range(round(0.618 * fields), 2 * fields) if math.gcd(step, fields) == 1)
-    scratch = (
-        np.zeros((fields, levels)),
-        np.zeros(fields, np.int64),
-        fleet.visits.copy(),
-        np.zeros((2, resources)),
+    return Depot(
+        volumes=volumes,
+        capacity=fleet.capacity * SLACK,
+        cost=fleet.cost,
+        available=fleet.visits,
+        slots=fleet.slots,
+        stride=stride,
+        circle=np.tile(np.arange(fields), 2),
+        values=np.zeros((fields, levels)),
+        choice=np.zeros(fields, np.int64),
+        left=fleet.visits.copy(),
+        need=np.zeros((2, resources)),
     )
-    return Depot(volumes, fleet.capacity * SLACK, fleet.cost, fleet.visits, fleet.slots, stride, *scratch)
 
 
 @compiled
@@ -115,19 +122,21 @@ def _book(depot: Depot, volume: np.ndarray, visits: np.ndarray) -> bool:
 
 
 @compiled
-def trim(depot: Depot, levels: np.ndarray, budget: np.ndarray, day: int, visits: np.ndarray) -> None:
+def serve_in_turn(
+    depot: Depot, levels: np.ndarray, budget: np.ndarray, queue: np.ndarray, visits: np.ndarray
+) -> None:
     """Cut `levels` down to what can be served, and fill `visits` (m, kinds).
 
-    The fields queue in a circle whose head moves every day. Each in turn gets the highest level,
-    within its request, that the visits and the budget left over can carry.
+    Each field in `queue` gets the highest level, within its request, that the visits and the budget
+    left over can carry.
     """
-    fields, money = len(levels), depot.need[1]
+    money = depot.need[1]
     for resource in range(len(money)):
         money[resource] = budget[resource] * SLACK
     for kind in range(len(depot.left)):
         depot.left[kind] = depot.available[kind]
-    spare, j = depot.available.sum(), day * depot.stride % fields
-    for _ in range(fields):
+    spare = depot.available.sum()
+    for j in queue:
         asked, levels[j] = levels[j], 0
         for kind in range(visits.shape[1]):
             visits[j, kind] = 0
@@ -140,7 +149,13 @@ def trim(depot: Depot, levels: np.ndarray, budget: np.ndarray, day: int, visits:
                 for resource in range(len(money)):
                     money[resource] -= volume[resource]
                 break
-        j = j + 1 if j + 1 < fields else 0
+
+
+@compiled
+def trim(depot: Depot, levels: np.ndarray, budget: np.ndarray, day: int, visits: np.ndarray) -> None:
+    """`serve_in_turn`, with the fields queueing in a circle whose head moves every day."""
+    head = day * depot.stride % len(levels)
+    serve_in_turn(depot, levels, budget, depot.circle[head : head + len(levels)], visits)
 
 
 @compiled

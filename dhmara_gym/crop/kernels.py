@@ -60,13 +60,13 @@ def step_fields(
 
 
 @inlined
-def _follow_rule(block: np.ndarray, lanes: int, start_sum: float, stop_sum: float) -> None:
+def _follow_rule(block: np.ndarray, lanes: int, start_sum: float, stop_sum: float, ration: float) -> None:
     for i in range(lanes):
         water, depth = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)]
         age = block[at(b.TEMPERATURE_SUM, i)]
         due = (water < block[at(b.TRIGGER, i)] * depth) & (age > start_sum) & (age <= stop_sum)
         deficit = block[at(b.SITE + b.FIELD_CAPACITY, i)] * depth - water
-        dose = least(block[at(b.AMOUNT, i)], deficit) if due else 0.0
+        dose = ration * least(block[at(b.AMOUNT, i)], deficit) if due else 0.0
         block[at(b.IRRIGATION, i)] = dose
         block[at(b.WATER_USED, i)] += dose
 
@@ -93,6 +93,7 @@ def roll_out(
     doses: np.ndarray,
     rule: tuple[float, float, float],
     amount: np.ndarray,
+    ration: float,
     all_organs: bool,
     final: np.ndarray,
     later_water: np.ndarray,
@@ -102,8 +103,8 @@ def roll_out(
 
     The first days' irrigation is given by `doses` (first days, lanes). After that the `rule`
     (trigger, start, stop) gives up to `amount` (lanes,) mm, never past field capacity, whenever
-    moisture is below the trigger and development is between start and stop. Fills `final`
-    (futures, lanes, 9) and `later_water` (futures, lanes), the mm that the rule gave.
+    moisture is below the trigger and development is between start and stop. Only the share `ration` of
+    that arrives. Fills `final` (futures, lanes, 9), and `later_water` (futures, lanes) with the rule's mm.
     """
     trigger, start, stop = rule
     first = 0
@@ -119,7 +120,7 @@ def roll_out(
                     for lane in range(count):
                         block[at(b.IRRIGATION, lane)] = doses[t, first + lane]
                 elif watering or t == len(doses):
-                    _follow_rule(block, lanes, start * maturity, stop * maturity)
+                    _follow_rule(block, lanes, start * maturity, stop * maturity, ration)
                 rain = weather[future, t, RAIN]
                 for lane in range(lanes):
                     block[at(b.RAIN_TODAY, lane)] = rain

@@ -61,13 +61,28 @@ def simulate_field(
             f"not {emergence_day}; days count on past New Year"
         )
     record = weather or wageningen()
+    window = record.window(year, start_day, end_day - start_day)
+    known = int(np.append(np.isnan(window).any(axis=1), True).argmax())
+    season = grow_field(window[:known], irrigation, start_day, emergence_day, crop, soil)
+    if known < len(window) and season.states["temperature_sum"][-1] <= (crop or Crop()).maturity_sum:
+        require_through_gap(record, year, start_day, window)
+    return season
+
+
+def grow_field(
+    weather: np.ndarray,
+    irrigation: str,
+    start_day: int,
+    emergence_day: int,
+    crop: Crop | None = None,
+    soil: Soil | None = None,
+) -> FieldSeason:
+    """Grow one field until it is ripe or `weather` (days, 6) runs out."""
     field = Wheat.of([(crop or Crop(), soil or Soil(), emergence_day)])
     history, applied = [field.initial_states()], 0.0
-    for t, today in enumerate(record.window(year, start_day, end_day - start_day)):
+    for t, today in enumerate(weather):
         if field.finished(history[-1])[0]:
             break
-        if np.isnan(today).any():
-            record.require(year, start_day, t + _gap_length(record, year, start_day + t, end_day))
         state = field.step(history[-1], np.zeros((1, 1)), today[None], start_day + t)
         if irrigation == "field-capacity":
             top_up = float(field.deficit(state)[0])
@@ -79,6 +94,8 @@ def simulate_field(
     return FieldSeason(grain, applied, len(states) - 1, dict(zip(b.STATE_NAMES, states.T, strict=True)))
 
 
-def _gap_length(record: WeatherRecord, year: int, day: int, end_day: int) -> int:
-    complete = ~np.isnan(record.window(year, day, end_day - day)).any(axis=1)
-    return int(complete.argmax()) if complete.any() else len(complete)
+def require_through_gap(record: WeatherRecord, year: int, start_day: int, window: np.ndarray) -> None:
+    """Raise the record's error for the first gap in `window`, and not for later ones that may not matter."""
+    missing = np.isnan(window).any(axis=1)
+    first = int(missing.argmax())
+    record.require(year, start_day, first + int(np.append(missing[first:], False).argmin()))

@@ -61,13 +61,25 @@ class Wheat(ClientModel):
         doses: np.ndarray,
         rule: tuple[float, float, float] = NO_RULE,
         amount: np.ndarray | None = None,
+        ration: float = 1.0,
         all_organs: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The final states and the rule's water in each future; see `kernels.roll_out`."""
         final, later_water = np.empty((len(weather), *states.shape)), np.empty((len(weather), len(states)))
         amount = np.zeros(len(states)) if amount is None else amount
         weather, doses = np.ascontiguousarray(weather), np.ascontiguousarray(doses)
-        inputs = states, self.sites, self.varieties, weather, day, doses, rule, amount, all_organs
+        inputs = (
+            states,
+            self.sites,
+            self.varieties,
+            weather,
+            day,
+            doses,
+            rule,
+            amount,
+            float(ration),
+            all_organs,
+        )
         roll_out(*inputs, final, later_water, b.new_block())
         return final, later_water
 

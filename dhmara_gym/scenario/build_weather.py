@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dhmara_gym.crop.wheat import Wheat
+from dhmara_gym.crop.single_field import require_through_gap
 from dhmara_gym.errors import InputError
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.schema import Weather
@@ -100,14 +100,13 @@ class _Seasons:
         if missing.any():
             known = int(missing.argmax())
             if known == 0 or not self._ripe_within(weather[:known]):
-                gap = missing[known:]
-                self.record.require(year, self.farm.start_day, known + (int(gap.argmin()) or len(gap)))
+                require_through_gap(self.record, year, self.farm.start_day, weather)
             mirrored = np.pad(weather[:known], ((0, len(weather) - known), (0, 0)), mode="symmetric")
             weather[missing] = mirrored[missing]
         return weather
 
     def _ripe_within(self, weather: np.ndarray) -> bool:
-        wheat: Wheat | None = self.farm.clients.wheat
+        wheat = self.farm.clients.wheat
         if wheat is None:
             return False
         rainfed = np.empty((0, len(self.farm.area)))

@@ -1,0 +1,62 @@
+"""Describing a comparison's inputs: for its files, and to tell whether a stored season still applies."""
+
+import hashlib
+import inspect
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from dhmara_baselines.lookup import is_model_file
+from dhmara_gym import Scenario
+from dhmara_gym.importing import import_object
+
+PACKAGES = ("dhmara-gym", "gymnasium", "numpy", "numba", "pyscipopt")
+
+
+def package_versions() -> dict[str, str]:
+    """The versions that can affect a result."""
+    return {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES}
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON data, with a name in place of anything that JSON cannot hold."""
+    return json.loads(json.dumps(value, default=_name), parse_constant=str)
+
+
+def fingerprint(scenario: Scenario, split: str, name: Any, options: dict[str, Any]) -> str:
+    """A digest of the scenario, its weather, the policy, and the users' files and code that they name."""
+    settings = scenario.settings
+    described = [settings.model_dump(), split, name, options, package_versions()]
+    digest = hashlib.sha256(json.dumps(plain(described), sort_keys=True).encode())
+    for source in scenario.sources.values():
+        digest.update(repr(source.real.years).encode() + source.real.seasons.tobytes())
+    for thing in [name, *options.values(), *(group.model for group in settings.fields if group.model)]:
+        digest.update(_content(thing))
+    return digest.hexdigest()[:24]
+
+
+def _name(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Path) or hasattr(value, "__dataclass_fields__"):
+        return str(value)
+    named = value if hasattr(value, "__qualname__") else type(value)
+    return f"{named.__module__}:{named.__qualname__}"
+
+
+def _content(thing: Any) -> bytes:
+    if is_model_file(thing):
+        files = sorted(Path(thing).glob("*.*")) if Path(thing).is_dir() else [Path(thing)]
+        return b"".join(file.read_bytes() for file in files if file.is_file())
+    if thing is None or isinstance(thing, int | float) or (isinstance(thing, str) and ":" not in thing):
+        return b""
+    try:
+        found = import_object(thing) if isinstance(thing, str) else thing
+        source = Path(inspect.getfile(found if hasattr(found, "__qualname__") else type(found))).read_bytes()
+    except (OSError, TypeError, ValueError):  # defined in a notebook, or text that only looks like a name
+        source = b""
+    return source if isinstance(thing, str) else source + cloudpickle.dumps(thing)

@@ -1,0 +1,149 @@
+"""The results of a comparison, and their file formats."""
+
+import csv
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dhmara_baselines.comparison.statistics import interval, worst_decile
+from dhmara_baselines.season import SeasonResult
+from dhmara_gym import InputError
+from dhmara_gym.errors import unknown
+from dhmara_gym.storage import spreadsheet_text, write_text
+
+FORMAT, VERSION = "dhmara-comparison", 1
+MEASURES = ("profit", "yield_t_ha", "water_mm", "visits", "days", "seconds_per_decision")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Every policy's result in every season.
+
+    Attributes:
+        scenario: The scenario's settings.
+        split: "test" or "train".
+        seeds: One for each season.
+        policies: For each policy's label, its `name` and `options`.
+        seasons: For each policy's label, one result for each seed. The first few have traces.
+        reference: The label that differences are taken to.
+        packages: The versions of the packages that computed it.
+    """
+
+    scenario: dict[str, Any]
+    split: str
+    seeds: list[int]
+    policies: dict[str, dict[str, Any]]
+    seasons: dict[str, list[SeasonResult]]
+    reference: str
+    packages: dict[str, str]
+
+    @property
+    def years(self) -> list[int]:
+        """The recorded year behind each season."""
+        return [season.year for season in self.seasons[self.reference]]
+
+    @property
+    def clustered(self) -> bool:
+        """Whether seasons share recorded years, so that intervals count years and not seasons."""
+        return self.scenario["weather"]["kind"] in ("replay", "markov")
+
+    def values(self, policy: str, measure: str = "profit") -> np.ndarray:
+        """One of `MEASURES`, season by season."""
+        if policy not in self.seasons:
+            raise unknown("policy", policy, self.seasons)
+        if measure not in MEASURES:
+            raise unknown("measure", measure, MEASURES)
+        return np.array([getattr(season, measure) for season in self.seasons[policy]])
+
+    def difference(self, policy: str, reference: str | None = None) -> dict[str, Any]:
+        """The paired difference in profit: its `mean` and 95% `interval`, and both in `percent` of the
+        reference's mean. What cannot be computed is None."""
+        base = self.values(reference or self.reference)
+        gains = self.values(policy) - base
+        bounds, scale = interval(gains, self.years if self.clustered else None), abs(float(base.mean())) / 100
+        return {
+            "mean": float(gains.mean()),
+            "interval": list(bounds) if bounds else None,
+            "percent": float(gains.mean()) / scale if scale else None,
+            "percent_interval": [bound / scale for bound in bounds] if bounds and scale else None,
+        }
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """For each policy: the mean of each measure, `worst_decile_profit`, `difference`, and
+        `gap_closed`, its share of the way from the reference to `hindsight` if that was run."""
+        hindsight = [label for label, policy in self.policies.items() if policy["name"] == "hindsight"]
+        gap = self.difference(hindsight[0])["mean"] if hindsight else 0.0
+        rows = {}
+        for label in self.seasons:
+            difference = self.difference(label)
+            rows[label] = {measure: float(self.values(label, measure).mean()) for measure in MEASURES} | {
+                "worst_decile_profit": worst_decile(self.values(label)),
+                "difference": difference,
+                "gap_closed": difference["mean"] / gap if gap > 0 else None,
+            }
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON format."""
+        policies = {}
+        for label, summary in self.summary().items():
+            policies[label] = (
+                {measure: self.values(label, measure).tolist() for measure in MEASURES}
+                | self.policies[label]
+                | {"summary": summary, "traces": [s.trace for s in self.seasons[label] if s.trace]}
+            )
+        head = {"format": FORMAT, "version": VERSION, "packages": self.packages, "scenario": self.scenario}
+        run = {"split": self.split, "seeds": self.seeds, "years": self.years, "reference": self.reference}
+        return head | run | {"policies": policies}
+
+    def write_json(self, path: str | Path) -> None:
+        """Write everything. `Comparison.read_json` reads it back."""
+        write_text(path, json.dumps(self.to_dict()) + "\n")
+
+    def write_csv(self, path: str | Path) -> None:
+        """Write one row for each policy and season."""
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(["version", "scenario", "split", "policy", "seed", "year", *MEASURES, "packages"])
+        name = spreadsheet_text(self.scenario["name"])
+        packages = " ".join(f"{package}={version}" for package, version in self.packages.items())
+        for label, seasons in self.seasons.items():
+            for seed, season in zip(self.seeds, seasons, strict=True):
+                measures = [getattr(season, measure) for measure in MEASURES]
+                run = [VERSION, name, self.split, spreadsheet_text(label), seed, season.year]
+                writer.writerow([*run, *measures, packages])
+        write_text(path, text.getvalue())
+
+    @classmethod
+    def read_json(cls, path: str | Path) -> "Comparison":
+        """Read what `write_json` or `dhmara compare --json` wrote."""
+        try:
+            stored = json.loads(Path(path).read_bytes())
+            if stored["format"] != FORMAT:
+                raise KeyError("format")
+            if stored["version"] == VERSION:
+                return cls._from_dict(stored)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{path}: is not a whole comparison ({type(error).__name__}: {error})") from None
+        raise InputError(
+            f"{path}: has version {stored['version']!r}, and this release reads version {VERSION}"
+        )
+
+    @classmethod
+    def _from_dict(cls, stored: dict[str, Any]) -> "Comparison":
+        seasons = {}
+        for label, policy in stored["policies"].items():
+            traces = policy["traces"] + [None] * (len(stored["seeds"]) - len(policy["traces"]))
+            columns = stored["years"], *(policy[measure] for measure in MEASURES), traces
+            seasons[label] = [SeasonResult(*row) for row in zip(*columns, strict=True)]
+        policies = {
+            label: {key: p[key] for key in ("name", "options")} for label, p in stored["policies"].items()
+        }
+        run = stored["scenario"], stored["split"], stored["seeds"]
+        return cls(*run, policies, seasons, stored["reference"], stored["packages"])

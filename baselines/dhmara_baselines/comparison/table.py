@@ -1,0 +1,51 @@
+"""A comparison's summary as cells of text, for the terminal and for the report."""
+
+from typing import Any
+
+from dhmara_baselines.comparison.results import Comparison
+
+
+def caption(result: Comparison) -> str:
+    """What was played, and what the intervals count."""
+    seeds = result.seeds
+    text = f"{result.scenario['name']}: {len(seeds)} {result.split} seasons, seeds {seeds[0]} to {seeds[-1]}"
+    return text + (f"; intervals count {len(set(result.years))} years" if result.clustered else "")
+
+
+def summary_table(result: Comparison) -> tuple[list[str], list[list[str]]]:
+    """The header and one row for each policy."""
+    summary = result.summary()
+    with_gap = any(row["gap_closed"] is not None for row in summary.values())
+    header = [
+        "Policy",
+        "Profit\n(€)",
+        f"Over {result.reference}\n(%, 95% interval)",
+        *["Gap\nclosed"] * with_gap,
+    ]
+    header += ["Worst\ndecile (€)", "Yield\n(t/ha)", "Water\n(mm·ha)", "Visits", "ms per\ndecision"]
+    rows = [
+        [
+            label,
+            _amount(row["profit"]),
+            "" if label == result.reference else _difference(row["difference"]),
+            *[f"{row['gap_closed'] or 0:.0%}"] * with_gap,
+            _amount(row["worst_decile_profit"]),
+            f"{row['yield_t_ha']:.2f}",
+            _amount(row["water_mm"]),
+            _amount(row["visits"]),
+            f"{1000 * row['seconds_per_decision']:.2f}",
+        ]
+        for label, row in summary.items()
+    ]
+    return header, rows
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.1f}"
+
+
+def _difference(difference: dict[str, Any]) -> str:
+    if difference["percent"] is None:
+        return f"€{difference['mean']:+,.1f}"
+    bounds = difference["percent_interval"]
+    return f"{difference['percent']:+.2f}" + (f" ({bounds[0]:+.2f}, {bounds[1]:+.2f})" if bounds else "")

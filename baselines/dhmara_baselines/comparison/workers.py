@@ -1,0 +1,94 @@
+"""Playing seasons in this process, or in one process for each core."""
+
+import functools
+import pickle
+from collections.abc import Iterator, Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cloudpickle
+from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from dhmara_baselines.policy import Policy
+from dhmara_baselines.season import SeasonResult, play_season
+from dhmara_gym import FarmEnv, InputError, Scenario
+
+RETRIES = 3  # pools that may die in a row without finishing a season
+ONE_THREAD = dict.fromkeys(
+    ("DHMARA_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+
+
+class Task(NamedTuple):
+    """One season of one policy."""
+
+    label: str
+    seed: int
+    trace: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What a worker needs for any task. Policies are pickled, and each season gets a fresh copy, so
+    that a result cannot depend on which seasons a worker played before."""
+
+    scenario: Scenario
+    split: str
+    policies: dict[str, bytes]
+
+    @classmethod
+    def of(cls, scenario: Scenario, split: str, policies: dict[str, Policy]) -> "Job":
+        """A job for policies that are ready to play."""
+        try:
+            return cls(scenario, split, {label: cloudpickle.dumps(p) for label, p in policies.items()})
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(f"policies must be picklable to be compared: {error}") from None
+
+    def play(self, task: Task) -> SeasonResult:
+        """Play one task."""
+        try:
+            return play_season(
+                self._env, pickle.loads(self.policies[task.label]), task.seed, trace=task.trace
+            )
+        except InputError as error:
+            raise InputError(f"policy {task.label}, seed {task.seed}: {error}") from None
+
+    @functools.cached_property
+    def _env(self) -> FarmEnv:
+        return FarmEnv(self.scenario, split=self.split)
+
+
+_job: Job  # in a worker process
+
+
+def _receive(job: bytes) -> None:
+    global _job
+    _job = pickle.loads(job)
+
+
+def _play(task: Task) -> SeasonResult:
+    return _job.play(task)
+
+
+def play_locally(job: Job, tasks: Sequence[Task], workers: int) -> Iterator[tuple[Task, SeasonResult]]:
+    """Yield results as they finish. If a worker dies, the unfinished seasons go to a new pool."""
+    if workers == 1 or len(tasks) < 2:
+        yield from ((task, job.play(task)) for task in tasks)
+        return
+    waiting, failures, packed = dict.fromkeys(tasks), 0, cloudpickle.dumps(job)
+    while waiting:
+        size = min(workers, len(waiting))
+        pool = ProcessPoolExecutor(size, initializer=_receive, initargs=(packed,), env=ONE_THREAD)
+        try:
+            futures = {pool.submit(_play, task): task for task in waiting}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+                del waiting[futures[future]]
+                failures = 0
+        except BrokenProcessPool:
+            failures += 1
+            if failures > RETRIES:
+                raise
+        finally:
+            pool.shutdown(kill_workers=True)

@@ -1,0 +1,67 @@
+"""The multi-bid policy of Cobbenhagen et al. (2018). Numbers in brackets are the paper's equations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dhmara_baselines.base_policies import BasePolicy
+from dhmara_baselines.lookup import find_base_policy
+from dhmara_baselines.options import check_count
+from dhmara_baselines.policy import Policy
+from dhmara_baselines.projection import Projection
+from dhmara_baselines.threads import Spreader, project
+from dhmara_gym import Farm, Plan, View
+
+
+@dataclass(frozen=True, eq=False)
+class Bids:
+    """Every client's s bids (Definition 2), for its whole area."""
+
+    gain: np.ndarray  # g (m, s, p): the products still to come
+    later: np.ndarray  # ℓ (m, s, r): the resources needed for that after today
+    doses: np.ndarray  # ū (m, s, r): the resources asked for today
+    values: np.ndarray  # (m, s): what each bid adds to the objective (3)
+
+
+class MultiBid(Policy):
+    """Each client bids alone; then the machines together accept one bid from each.
+
+    Args:
+        base_policy: What clients assume about later days: a built-in name, "module:function",
+            a trained model, or a function from a `FieldBatch` to doses.
+        solver: "scip", "dp", "bilinear" or "auto".
+        time_limit: Seconds that SCIP may take on a day.
+        threads: For the bids; by default all cores.
+    """
+
+    def __init__(
+        self,
+        farm: Farm,
+        base_policy: BasePolicy | str = "none",
+        solver: str = "scip",
+        time_limit: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        super().__init__(farm)
+        if threads is not None:
+            check_count("threads", threads, 1, 1024)
+        self.base_policy = find_base_policy(base_policy, farm)
+        self.allocator = farm.allocator(solver, time_limit)
+        self.threads = threads
+        self.spreader: Spreader | None = None  # set to compute the bids elsewhere, as on a cluster
+
+    def bids(self, view: View) -> Bids:
+        """Each dose today, followed by the base policy, under the point forecast (section 3.2)."""
+        farm, fields, futures = self.farm, view.fields, view.forecast.point()[None]
+        projection = Projection(farm.clients, fields.state, fields.day, farm.doses, futures, self.base_policy)
+        gain, later, _ = project(projection, self.threads, self.spreader)
+        gain, later = farm.area[:, None, None] * gain[0], farm.area[:, None, None] * later[0]
+        values = gain @ farm.product_price - (farm.volumes + later) @ farm.resource_price  # (3)
+        return Bids(gain, later, farm.volumes, values)
+
+    def plan(self, view: View) -> Plan:
+        """Today's accepted bids and timetable: problem (12), under constraints (4) to (11)."""
+        return self.allocator.solve(self.bids(view).values)
+
+    def act(self, view: View) -> np.ndarray:
+        return self.plan(view).choice

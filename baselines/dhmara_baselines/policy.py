@@ -1,0 +1,28 @@
+"""The interface of a policy."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from dhmara_gym import Farm, View
+
+_POLICY_STREAM = 1  # keeps a policy's random numbers apart from the weather of the same seed
+
+
+class Policy(ABC):
+    """Decides each morning which dose level every field should get.
+
+    It is built from a `Farm` and shown a `View`. Neither leads to the season's real future weather.
+    """
+
+    def __init__(self, farm: Farm) -> None:
+        self.farm = farm
+        self.rng = np.random.default_rng([0, _POLICY_STREAM])
+
+    def reset(self, seed: int = 0) -> None:
+        """Prepare for a new season, and seed `rng`."""
+        self.rng = np.random.default_rng([seed, _POLICY_STREAM])
+
+    @abstractmethod
+    def act(self, view: View) -> np.ndarray:
+        """(m,) dose levels: the environment's action."""

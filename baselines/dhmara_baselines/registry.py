@@ -1,0 +1,106 @@
+"""`make_policy`: from a name to a policy."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dhmara_baselines.heuristics import DriestFirst, NoIrrigation, Random
+from dhmara_baselines.lookup import LEARNED, is_model_file
+from dhmara_baselines.multibid import MultiBid
+from dhmara_baselines.policy import Policy
+from dhmara_gym import Farm, InputError, Scenario, View
+from dhmara_gym.errors import unknown
+from dhmara_gym.importing import import_object
+
+# A factory takes the farm, or the scenario if it has to tune itself on the training seasons.
+POLICIES: dict[str, Callable[..., Policy] | str] = {
+    "none": NoIrrigation,
+    "random": Random,
+    "driest-first": DriestFirst,
+    "threshold": "dhmara_baselines.tuning:tuned_threshold",
+    "multibid": MultiBid,
+    "rollout": "dhmara_baselines.rollout:Rollout",
+    "hindsight": "dhmara_baselines.hindsight:Hindsight",
+    "learned-bids": f"{LEARNED}:load_learned_bids",
+    "ppo": f"{LEARNED}:load_agent",
+}
+
+
+def make_policy(name: Any, env: Any, **options: Any) -> Policy:
+    """A policy for an environment's farm.
+
+    Args:
+        name: A built-in name; the path of a trained policy; or your own policy, as such or as
+            "module:object". That is a `Policy` subclass, an instance, or a function from a `View` to levels.
+        env: An environment, a vector environment or a `Scenario`.
+        options: The policy's own arguments, such as `solver`.
+    """
+    scenario = getattr(getattr(env, "unwrapped", env), "scenario", env)
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"make_policy needs a dhmara environment or a Scenario, not {env!r:.60}")
+    if getattr(getattr(env, "unwrapped", None), "action_mode", "doses") != "doses":
+        raise InputError("policies choose dose levels; make the environment with action_mode='doses'")
+    factory, known = _factory(name), option_names(name)
+    for option in options:
+        if known is not None and option not in known:
+            raise unknown(f"option of {_label(name)}:", option, known)
+    if is_model_file(name):
+        return factory(scenario.farm, name, **options)  # type: ignore[no-any-return]
+    if isinstance(factory, Policy):
+        return factory
+    if not _is_factory(name, factory):
+        return _FromFunction(scenario.farm, factory, options)
+    first = scenario if name == "threshold" else scenario.farm
+    try:
+        inspect.signature(factory).bind(first, **options)
+    except TypeError as error:
+        raise InputError(f"cannot make {_label(name)} from a farm and these options: {error}") from None
+    policy = factory(first, **options)
+    if not isinstance(policy, Policy):
+        raise InputError(f"{_label(name)} must be a subclass of dhmara_baselines.Policy")
+    return policy
+
+
+def option_names(name: Any) -> list[str] | None:
+    """The options that a policy takes, or None if it takes any."""
+    factory = _factory(name)
+    if isinstance(factory, Policy):
+        return []
+    parameters = list(inspect.signature(factory).parameters.values())[2 if is_model_file(name) else 1 :]
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return None
+    return [parameter.name for parameter in parameters]
+
+
+def _factory(name: Any) -> Any:
+    if isinstance(name, str) and name in POLICIES:
+        found = POLICIES[name]
+    elif is_model_file(name):
+        found = f"{LEARNED}:load_policy"
+    elif isinstance(name, str) and ":" not in name:
+        raise unknown("policy", name, POLICIES)
+    else:
+        found = name
+    found = import_object(found) if isinstance(found, str) else found
+    if not (callable(found) or isinstance(found, Policy)):
+        raise InputError(f"{_label(name)} must be a Policy, a subclass of it, or a function of a View")
+    return found
+
+
+def _is_factory(name: Any, factory: Any) -> bool:
+    return inspect.isclass(factory) or (isinstance(name, str) and name in POLICIES)
+
+
+def _label(name: Any) -> str:
+    return f"policy {getattr(name, '__name__', name)!s}"
+
+
+class _FromFunction(Policy):
+    def __init__(self, farm: Farm, function: Callable[..., np.ndarray], options: dict[str, Any]) -> None:
+        super().__init__(farm)
+        self.function, self.options = function, options
+
+    def act(self, view: View) -> np.ndarray:
+        return self.function(view, **self.options)

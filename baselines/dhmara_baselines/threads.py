@@ -1,0 +1,49 @@
+"""Spreading projections over this machine's cores."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from dhmara_baselines.projection import Projection
+
+Result = tuple[np.ndarray, np.ndarray, np.ndarray]
+Spreader = Callable[[Sequence[Projection]], Iterable[Result]]
+
+LANES_PER_PART = 1920  # bids of a part: whole blocks, and small enough to keep every core busy
+LANE_FUTURES_PER_PART = 500_000  # bounds a part's memory
+SMALL = 200_000  # field-days that are done before a thread would have started
+
+_pools: dict[int, ThreadPoolExecutor] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pools.clear)  # a child inherits a pool but not its threads
+
+
+def cores() -> int:
+    """The cores that this process may use; the variable DHMARA_THREADS lowers it."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    wanted = os.environ.get("DHMARA_THREADS", "")
+    return min(usable, int(wanted)) if wanted.isdecimal() and int(wanted) > 0 else usable
+
+
+def project(whole: Projection, threads: int | None = None, spreader: Spreader | None = None) -> Result:
+    """`whole.run()`, in parts. Clients bid alone, so the result does not depend on the split."""
+    clients, bids, (futures, days, _) = len(whole.states), len(whole.doses), whole.futures.shape
+    in_parallel = whole.compiled and whole.terminal_value is None  # users' functions may not be thread-safe
+    threads = (threads or cores()) if in_parallel and clients * bids * futures * days > SMALL else 1
+    size = max(1, min(LANES_PER_PART, LANE_FUTURES_PER_PART // futures) // bids)
+    size = min(size, -(-clients // threads))
+    if size >= clients and spreader is None:
+        return whole.run()
+    starts = range(0, clients, size)
+    if spreader is not None:
+        results = spreader([whole.part(first, first + size) for first in starts])
+    elif threads > 1:
+        if threads not in _pools:
+            _pools[threads] = ThreadPoolExecutor(threads, "dhmara-bids")
+        results = _pools[threads].map(lambda first: whole.part(first, first + size).run(), starts)
+    else:
+        results = (whole.part(first, first + size).run() for first in starts)
+    gain, later, rest = (np.concatenate(parts, axis=1) for parts in zip(*results, strict=True))
+    return gain, later, rest

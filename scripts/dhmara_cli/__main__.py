@@ -1,0 +1,3 @@
+from dhmara_cli.main import main
+
+main(prog_name="dhmara")

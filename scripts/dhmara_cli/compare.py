@@ -1,0 +1,104 @@
+"""`dhmara compare`."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dhmara_baselines import Comparison, compare
+from dhmara_baselines.comparison.table import caption, summary_table
+from dhmara_cli import arguments
+from dhmara_cli.output import json_option, print_json, print_table, progress_bar
+from dhmara_gym import InputError, load_scenario
+from dhmara_gym.errors import unknown
+from dhmara_gym.storage import check_writable
+
+FILE = click.Path(path_type=Path)
+
+
+@click.command("compare")
+@arguments.scenario_option
+@arguments.weather_option
+@click.option(
+    "--policies",
+    default="none,driest-first,multibid",
+    metavar="A,B",
+    help="Built-in names, module:object or trained policies. LABEL=NAME runs one under another label.",
+)
+@click.option(
+    "--option", "-o", "settings", multiple=True, metavar="POLICY.KEY=VALUE", help="An option for one policy."
+)
+@click.option("--seasons", default=20, metavar="N", help="Seasons for each policy.")
+@arguments.seed_option
+@arguments.solver_option
+@arguments.split_option
+@click.option(
+    "--reference", metavar="POLICY", help="Take differences to this; by default multibid, or the first."
+)
+@click.option("--workers", type=int, metavar="N", help="Processes; by default one for each core.")
+@arguments.ray_option
+@click.option(
+    "--out", type=FILE, metavar="FILE", help="Write the results as JSON, or as CSV for a .csv name."
+)
+@click.option("--csv", type=FILE, metavar="FILE", help="Write one row for each policy and season.")
+@json_option
+def command(
+    scenario: str,
+    weather: str | None,
+    policies: str,
+    settings: tuple[str, ...],
+    out: Path | None,
+    csv: Path | None,
+    as_json: bool,
+    **run: Any,
+) -> None:
+    """Play policies on the same seasons and compare their profits.
+
+    While it runs, a command that writes a file keeps the finished seasons in FILE.partial. After an
+    interruption, the same command resumes from there.
+    """
+    write_out = Comparison.write_csv if out and out.suffix.lower() == ".csv" else Comparison.write_json
+    files = [(path, write) for path, write in [(out, write_out), (csv, Comparison.write_csv)] if path]
+    for path, _ in files:
+        check_writable(path)
+    if len({path.resolve() for path, _ in files}) < len(files):
+        raise InputError("two of the output files have the same name")
+    journal = Path(f"{files[0][0]}.partial") if files else None
+    named = _labelled(policies)
+    with progress_bar("Playing seasons") as progress:
+        loaded = load_scenario(scenario, weather=weather)
+        result = compare(
+            loaded, named, options=_options(settings, named), journal=journal, progress=progress, **run
+        )
+    for path, write in files:
+        write(result, path)
+    if journal is not None:
+        journal.unlink()
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_table(caption(result), *summary_table(result))
+
+
+def _labelled(policies: str) -> dict[str, str]:
+    named = {}
+    for item in filter(None, map(str.strip, policies.split(","))):
+        relabelled = re.fullmatch(r"([\w+-]+)=(.+)", item)
+        label, name = relabelled.groups() if relabelled else (item, item)
+        if label in named:
+            raise InputError(f"--policies: {label} is listed twice; label one of them, as in other={name}")
+        named[label] = name
+    return named
+
+
+def _options(settings: tuple[str, ...], named: dict[str, str]) -> dict[str, dict[str, Any]]:
+    options: dict[str, dict[str, Any]] = {}
+    for key, value in arguments.key_values(settings).items():
+        label, _, option = key.rpartition(".")
+        if not label:
+            raise InputError(f"--option {key}: name the policy too, as in rollout.{key}")
+        if label not in named:
+            raise unknown("policy in --option:", label, named)
+        options.setdefault(label, {})[option] = value
+    return options
