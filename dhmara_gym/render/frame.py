@@ -36,6 +36,14 @@ class Frame:
     @property
     def date(self) -> datetime.date:
         """The day shown: the last one played, or the first before any step."""
-        return datetime.date(self.year, 1, 1) + datetime.timedelta(
-            self.farm.start_day - 1 + max(self.day - 1, 0)
-        )
+        return date_of(self.farm, self.year, max(self.day, 1))
+
+    @property
+    def worth(self) -> float:
+        """What the products have earned so far. The rest of the profit is costs."""
+        return float(self.farm.area @ self.fields.products @ self.farm.product_price) if self.day else 0.0
+
+
+def date_of(farm: Farm, year: int, day: int) -> datetime.date:
+    """The date of a season's `day`, of which the first is 1."""
+    return datetime.date(year, 1, 1) + datetime.timedelta(farm.start_day + day - 2)
