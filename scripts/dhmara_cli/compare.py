@@ -42,6 +42,7 @@ FILE = click.Path(path_type=Path)
     "--out", type=FILE, metavar="FILE", help="Write the results as JSON, or as CSV for a .csv name."
 )
 @click.option("--csv", type=FILE, metavar="FILE", help="Write one row for each policy and season.")
+@click.option("--report", type=FILE, metavar="FILE", help="Write a self-contained HTML page with figures.")
 @json_option
 def command(
     scenario: str,
@@ -50,6 +51,7 @@ def command(
     settings: tuple[str, ...],
     out: Path | None,
     csv: Path | None,
+    report: Path | None,
     as_json: bool,
     **run: Any,
 ) -> None:
@@ -59,7 +61,8 @@ def command(
     interruption, the same command resumes from there.
     """
     write_out = Comparison.write_csv if out and out.suffix.lower() == ".csv" else Comparison.write_json
-    files = [(path, write) for path, write in [(out, write_out), (csv, Comparison.write_csv)] if path]
+    writers = [(out, write_out), (csv, Comparison.write_csv), (report, Comparison.write_report)]
+    files = [(path, write) for path, write in writers if path]
     for path, _ in files:
         check_writable(path)
     if len({path.resolve() for path, _ in files}) < len(files):

@@ -118,6 +118,12 @@ class Comparison:
                 writer.writerow([*run, *measures, packages])
         write_text(path, text.getvalue())
 
+    def write_report(self, path: str | Path) -> None:
+        """Write one HTML page with the table and figures, which needs no other file and no network."""
+        from dhmara_baselines.comparison.report import as_html
+
+        write_text(path, as_html(self))
+
     @classmethod
     def read_json(cls, path: str | Path) -> "Comparison":
         """Read what `write_json` or `dhmara compare --json` wrote."""
