@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 # Each is `command` in the module of that name, imported only when it runs.
-COMMANDS = ("paper", "simulate", "init", "compare")
+COMMANDS = ("paper", "simulate", "init", "run", "compare", "train")
 
 
 class _Commands(click.Group):
