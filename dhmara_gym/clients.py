@@ -9,7 +9,6 @@ import numpy as np
 
 from dhmara_gym.client_model import ClientModel
 from dhmara_gym.crop.wheat import Wheat
-from dhmara_gym.errors import InputError
 
 AREA_SCALE = 5.0  # ha; the observed area is area / (area + AREA_SCALE)
 COMMON_FEATURES = 2  # whether the client is active, and its area
@@ -54,12 +53,7 @@ class Clients:
         following = states.copy()
         for part in self.parts:
             before = states[part.rows, : part.width]
-            after = np.asarray(part.model.step(before.copy(), delivered[part.rows], weather[part.rows], day))
-            if after.shape != before.shape or not np.isfinite(after).all():
-                raise InputError(
-                    f"{type(part.model).__name__}.step must return finite states of shape {before.shape}, "
-                    f"but on day {day} gave {'NaN or infinity' if after.shape == before.shape else after.shape}"
-                )
+            after = part.model.step(before, delivered[part.rows], weather[part.rows], day)
             following[part.rows, : part.width] = np.where(part.model.finished(before)[:, None], before, after)
         return following
 
@@ -67,7 +61,7 @@ class Clients:
         """(..., k, p) the products per unit of area: H z."""
         products = np.zeros((*states.shape[:-1], self.product_count))
         for part in self.parts:
-            rows, product_map = self._rows(part), np.asarray(part.model.product_map)
+            rows, product_map = self._rows(part), part.model.product_map
             products[..., rows, : len(product_map)] = states[..., rows, : part.width] @ product_map.T
         return products
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dhmara_gym.checked_model import CheckedModel
 from dhmara_gym.client_model import ClientModel
 from dhmara_gym.clients import COMMON_FEATURES, Clients, Part
 from dhmara_gym.crop import layout
@@ -63,11 +64,11 @@ def _clients(file: ScenarioFile, folder: Path | None) -> tuple[Clients, np.ndarr
     for index, group in enumerate(file.fields):
         if group.model is not None:
             try:
-                model = _own_model(group, len(file.products), folder)
+                model = CheckedModel(_own_model(group, folder), len(file.products), file.season.start_day)
             except InputError as error:
                 raise InputError(f"fields[{index + 1}].model: {error}") from None
             parts.append(Part(model, np.flatnonzero(group_of == index), len(model.initial_state)))
-            starts.append(np.tile(np.asarray(model.initial_state, dtype=float), (group.count, 1)))
+            starts.append(np.tile(model.initial_state, (group.count, 1)))
 
     states, features = np.zeros((len(group_of), max(part.width for part in parts))), 0
     for part, start in zip(parts, starts, strict=True):
@@ -87,7 +88,7 @@ def _wheat(groups: Sequence[Fields]) -> Wheat:
     return wheat
 
 
-def _own_model(group: Fields, products: int, folder: Path | None) -> ClientModel:
+def _own_model(group: Fields, folder: Path | None) -> ClientModel:
     model = group.model
     if isinstance(model, str):
         kind = import_object(model, folder)
@@ -99,17 +100,4 @@ def _own_model(group: Fields, products: int, folder: Path | None) -> ClientModel
             raise InputError(f"cannot make {kind.__name__}: {error}") from None
     if not isinstance(model, ClientModel):
         raise InputError(f'must be "module:Class" or a dhmara_gym.ClientModel, not {model!r}')
-    name = type(model).__name__
-    needed = ["initial_state", "product_map"] + ["state_scale"] * (type(model).observe is ClientModel.observe)
-    for attribute in needed:
-        if not np.isfinite(getattr(model, attribute, np.nan)).all():
-            raise InputError(f"{name} needs a finite {attribute}")
-    state, product_map = np.shape(model.initial_state), np.shape(model.product_map)
-    if len(state) != 1 or product_map != (products, *state):
-        raise InputError(
-            f"{name} needs an initial_state of shape (o,) and a product_map of shape ({products}, o), "
-            f"not {state} and {product_map}"
-        )
-    if "state_scale" in needed and (np.shape(model.state_scale) != state or np.min(model.state_scale) <= 0):
-        raise InputError(f"{name} needs a positive state_scale of shape {state}")
     return model
