@@ -48,7 +48,7 @@ __all__ = [
     "wageningen",
 ]
 
-for _id, _scenario in {"Paper": "paper", "Farm": "farm", "LargeFarm": "large-farm"}.items():
+for _id, _scenario in {"Paper": "paper", "Farm": "farm", "LargeFarm": "large-farm", "Tiny": "tiny"}.items():
     gymnasium.register(
         f"dhmara/{_id}-v0",
         entry_point="dhmara_gym:FarmEnv",

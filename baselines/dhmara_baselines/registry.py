@@ -14,7 +14,7 @@ from dhmara_gym import Farm, InputError, Scenario, View
 from dhmara_gym.errors import unknown
 from dhmara_gym.importing import import_object
 
-# A factory takes the farm, or the scenario if it has to tune itself on the training seasons.
+# A factory takes the farm, or the scenario if it needs the training seasons or the chances of rain.
 POLICIES: dict[str, Callable[..., Policy] | str] = {
     "none": NoIrrigation,
     "random": Random,
@@ -23,6 +23,7 @@ POLICIES: dict[str, Callable[..., Policy] | str] = {
     "multibid": MultiBid,
     "rollout": "dhmara_baselines.rollout:Rollout",
     "hindsight": "dhmara_baselines.hindsight:Hindsight",
+    "optimal": "dhmara_baselines.exact.induction:optimal_policy",
     "learned-bids": f"{LEARNED}:load_learned_bids",
     "ppo": f"{LEARNED}:load_agent",
 }
@@ -52,7 +53,7 @@ def make_policy(name: Any, env: Any, **options: Any) -> Policy:
         return factory
     if not _is_factory(name, factory):
         return _FromFunction(scenario.farm, factory, options)
-    first = scenario if name == "threshold" else scenario.farm
+    first = scenario if name in ("threshold", "optimal") else scenario.farm
     try:
         inspect.signature(factory).bind(first, **options)
     except TypeError as error:
