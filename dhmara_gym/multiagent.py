@@ -1,0 +1,228 @@
+"""A PettingZoo environment in which each machine is an agent. See docs/multiagent.md."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+
+from dhmara_gym.allocation.schedule import Visit
+from dhmara_gym.envs.arguments import RENDER_MODES, chosen_year, scenario_for
+from dhmara_gym.envs.simulator import Simulator
+from dhmara_gym.envs.view import View
+from dhmara_gym.errors import InputError, require_extra, unknown
+from dhmara_gym.render.frame import Frame
+from dhmara_gym.render.viewer import Viewer
+from dhmara_gym.scenario.load import ScenarioLike
+
+require_extra("multiagent", "pettingzoo")
+
+from pettingzoo import ParallelEnv  # noqa: E402
+
+__all__ = ["FarmParallelEnv", "parallel_env"]
+
+SPENT = 1e-12  # a smaller share of the budget is what rounding leaves behind
+
+log = logging.getLogger("dhmara_gym")
+
+
+class FarmParallelEnv(ParallelEnv):
+    """Each morning every machine picks a field and a dose level for each of its slots.
+
+    The arguments are those of `FarmEnv`, without `action_mode`.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {"name": "dhmara_v0", "render_modes": RENDER_MODES, "render_fps": 10}
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        weather: Any = None,
+        split: str = "train",
+        rain_per_field: bool | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.scenario = scenario_for(scenario, weather, rain_per_field, render_mode)
+        self.farm, self.render_mode = self.scenario.farm, render_mode
+        self._source = self.scenario.source(split)
+        self._simulator = Simulator(self.farm, 1, self._source.rain_columns)
+        self.possible_agents = [f"machine_{i}" for i in range(len(self.farm.visit_cost))]
+        self.agents: list[str] = []
+
+        self.state_space = self._simulator.observation_space()
+        size = self.state_space.shape[0] + len(self.possible_agents)
+        self._choices = np.tile([len(self.farm.area), len(self.farm.doses)], self.farm.slots)
+        self.observation_spaces = {a: spaces.Box(0, 1, (size,), np.float32) for a in self.possible_agents}
+        self.action_spaces = {agent: spaces.MultiDiscrete(self._choices) for agent in self.possible_agents}
+
+        self._rng: np.random.Generator | None = None
+        self._visits: list[Visit] = []
+        self._profit = 0.0
+        self._viewer = Viewer(render_mode, self.metadata["render_fps"])
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        """The farm's observation, and then which machine this is."""
+        return self.observation_spaces[self._known(agent)]
+
+    def action_space(self, agent: str) -> spaces.MultiDiscrete:
+        """A field and a dose level for the first slot, the same for the second, and so on."""
+        return self.action_spaces[self._known(agent)]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, np.ndarray], dict[str, dict[str, Any]]]:
+        """Start the season that `FarmEnv` starts for this seed. `options={"year": 1976}` picks a year."""
+        year = chosen_year(_without_unknown(options))
+        if seed is not None or self._rng is None:
+            self._rng = seeding.np_random(seed)[0]
+        self._simulator.start(0, self._source.draw(self._rng, year))
+        self.agents, self._visits, self._profit = self.possible_agents.copy(), [], 0.0
+        self._circle = self._rng.spawn(1)[0].permutation(len(self.agents))  # spawning leaves the weather be
+        if self.render_mode == "human":
+            self.render()
+        return self._observations(self.state()), {agent: {} for agent in self.agents}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        """Make the visits that can be made, then let the day's weather act."""
+        farm, simulator, agents = self.farm, self._simulator, self.agents
+        if not agents:
+            raise ResetNeeded("no season is under way; call reset() before step()")
+        self._visits, clashed = self._drive(self._checked(actions))
+        volumes = np.zeros((len(farm.area), len(farm.budget)))
+        carried = np.zeros((len(agents), farm.slots, len(farm.budget)))
+        cost = 0.0
+        for slot, machine, client, amount in self._visits:
+            volumes[client] += amount
+            carried[machine, slot] = amount
+            cost += farm.visit_cost[machine] + farm.resource_price @ amount
+        out = simulator.step_given(volumes / farm.area[:, None], cost)
+        profit, over = out.reward.item(), out.terminated.item()
+        self._profit += profit
+
+        shared = {"delivered": out.delivered[0], "rain": out.rain[0]} | (simulator.harvest(0) if over else {})
+        infos: dict[str, dict[str, Any]] = {}
+        for machine, agent in enumerate(agents):
+            infos[agent] = {key: value.copy() for key, value in shared.items()}
+            infos[agent] |= {"carried": carried[machine], "clashed": clashed[machine]}
+            if over:
+                infos[agent]["year"] = simulator.drawn[0].year
+        self.agents = [] if over else agents
+        if self.render_mode == "human":
+            self.render()
+        rewards = dict.fromkeys(agents, profit / len(agents))
+        ends = dict.fromkeys(agents, over), dict.fromkeys(agents, False)
+        return self._observations(out.observation[0]), rewards, *ends, infos
+
+    def state(self) -> np.ndarray:
+        """`FarmEnv`'s observation."""
+        return self._started().observe(0)
+
+    def view(self) -> View:
+        """Today's state and forecast, as `FarmEnv` shows them to a policy."""
+        return self._started().view(0)
+
+    def schedule(self) -> list[Visit]:
+        """The visits made in the last step as (slot, machine, client, amount), with amounts as volumes."""
+        return [visit._replace(amount=visit.amount.copy()) for visit in self._visits]
+
+    def render(self) -> Any:
+        """Text, a picture or a window, according to `render_mode`."""
+        if self.render_mode is None:
+            gymnasium.logger.warn("render() needs a render_mode, such as parallel_env(render_mode='ansi')")
+            return None
+        return self._viewer.show(Frame.of(self._started(), 0, self.schedule(), self._profit))
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()
+
+    def _drive(self, wishes: np.ndarray) -> tuple[list[Visit], np.ndarray]:
+        """The visits that `wishes` (n, q, 2) come to, and (n, q) where a machine found its field taken."""
+        farm, now = self.farm, self._simulator.seasons
+        left, crumb = now.budget[0].copy(), SPENT * np.nan_to_num(farm.budget, posinf=0)
+        order = _right_of_way(self._circle, int(now.day[0]))
+        visits, clashed = [], np.zeros(wishes.shape[:2], bool)
+        for slot in range(farm.slots):
+            taken = set()
+            for machine in order:
+                client, level = wishes[machine, slot].tolist()
+                amount = np.minimum(farm.volumes[client, level], farm.capacity[:, machine])
+                amount = np.where(left > crumb, np.minimum(amount, left), 0.0)
+                if not (now.active[0, client] and amount.any()):
+                    continue
+                if client in taken:
+                    clashed[machine, slot] = True
+                    continue
+                taken.add(client)
+                left -= amount
+                visits.append(Visit(slot, machine, client, amount))
+        return sorted(visits, key=lambda visit: visit[:2]), clashed
+
+    def _checked(self, actions: Mapping[str, Any]) -> np.ndarray:
+        if not isinstance(actions, Mapping):
+            raise InputError(f"actions must be a dictionary by agent, not {actions!r:.60}")
+        for agent in actions:
+            self._known(agent)
+        if missing := [agent for agent in self.agents if agent not in actions]:
+            raise InputError(f"there is no action for {missing[0]}; to stay idle, give it dose level 0")
+        return np.array([_checked_action(agent, actions[agent], self._choices) for agent in self.agents])
+
+    def _observations(self, state: np.ndarray) -> dict[str, np.ndarray]:
+        identities = np.eye(len(self.possible_agents), dtype=np.float32)
+        return {agent: np.append(state, identities[i]) for i, agent in enumerate(self.possible_agents)}
+
+    def _known(self, agent: str) -> str:
+        if agent not in self.action_spaces:
+            raise unknown("agent", agent, self.possible_agents)
+        return agent
+
+    def _started(self) -> Simulator:
+        if not self._simulator.drawn:
+            raise ResetNeeded("no season has started; call reset() first")
+        return self._simulator
+
+
+parallel_env = FarmParallelEnv  # the name under which PettingZoo's tools look for it
+
+
+def _right_of_way(circle: np.ndarray, day: int) -> list[int]:
+    """The machines, first to last. The circle turns every second day, and is read backwards in between.
+
+    Turning alone would put a machine ahead of its neighbour on all days but one.
+    """
+    order = np.roll(circle, -(day // 2)).tolist()
+    return order[::-1] if day % 2 else order
+
+
+def _checked_action(agent: str, action: Any, choices: np.ndarray) -> np.ndarray:
+    """(q, 2) a field and a level for each slot. The action may come in that shape, or flat."""
+    wanted = f"the action of {agent} must be {len(choices)} numbers, a field and a dose level for each slot"
+    try:
+        array = np.asarray(action)
+    except ValueError:
+        raise InputError(wanted) from None
+    if array.shape not in (choices.shape, (len(choices) // 2, 2)) or array.dtype.kind not in "iuf":
+        raise InputError(f"{wanted}, not {action!r:.60}")
+    flat = array.ravel()
+    if (wrong := ~((flat >= 0) & (flat < choices) & (flat == np.floor(flat)))).any():
+        place = int(wrong.argmax())
+        raise InputError(
+            f"action[{place}] of {agent} is {flat[place]}, but must be a "
+            f"{('field', 'dose level')[place % 2]} from 0 to {choices[place] - 1}"
+        )
+    return flat.astype(np.int64).reshape(-1, 2)
+
+
+def _without_unknown(options: Any) -> Any:
+    """PettingZoo requires that unknown reset options are accepted, so they are only logged."""
+    if not isinstance(options, Mapping):
+        return options
+    for key in options:
+        if key != "year":
+            log.warning("ignoring the %s", unknown("reset option", key, ["year"]))
+    return {"year": options.get("year")}
