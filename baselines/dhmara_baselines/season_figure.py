@@ -72,7 +72,7 @@ def _draw_fields(axes: Axes, record: SeasonRecord, edges: np.ndarray) -> None:
     days, clients = np.array(visited).reshape(-1, 2).T
     size = float(np.clip(20 / math.sqrt(len(names)), 0.9, 3.5))
     axes.plot(edges[0] + days + 0.5, clients + 1, "o", color="black", ms=size, mew=0, rasterized=True)
-    axes.set(title="Soil moisture in the morning; a dot is a visit, and white a ripe field")
+    axes.set(title="Soil moisture in the morning; a dot is a visit, and white a finished field")
     axes.set_ylim(len(names) + 0.5, 0.5)
 
 

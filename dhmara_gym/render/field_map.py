@@ -79,7 +79,7 @@ def _add_key(scale: Axes) -> None:
     marks = {
         "Young crop": Line2D([], [], ls="", marker="o", ms=5, color=GROWING),
         "Nearly ripe": Line2D([], [], ls="", marker="o", ms=11, color=GROWING),
-        "Ripe": Line2D([], [], ls="", marker="o", ms=11, mfc=RIPE, mec=style.INK),
+        "Finished": Line2D([], [], ls="", marker="o", ms=11, mfc=RIPE, mec=style.INK),
         "Visited today": Line2D([], [], ls="", marker="s", ms=11, mfc="none", mec="black", mew=2),
     }
     scale.legend(
