@@ -1,12 +1,13 @@
 import csv
 import json
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 from PIL import Image
 
-from dhmara_baselines import make_policy, play_season
+from dhmara_baselines import MultiBid, make_policy, play_season
 from dhmara_cli.main import main
 from dhmara_gym import FarmEnv
 
@@ -99,6 +100,21 @@ def test_a_season_that_ends_before_the_day_keeps_its_files():
 def test_a_season_without_visits_has_an_empty_schedule():
     run("--scenario tanks.toml --policy none --solver dp")
     assert Path("schedule.csv").read_text().split() == ["date,slot,machine,field,amount,amount_feed"]
+
+
+def test_ray_gets_the_bidding_policy_and_its_bids(monkeypatch):
+    calls = []
+
+    @contextmanager
+    def spread_bids(policy, address):
+        policy.spreader = lambda parts: calls.append("bids") or [part.run() for part in parts]
+        calls.append((type(policy), address))
+        yield
+        calls.append("left")
+
+    monkeypatch.setattr("dhmara_baselines.cluster.spread_bids", spread_bids)
+    run("--scenario tanks.toml --explain 1 --ray")
+    assert calls == [(MultiBid, "local"), "bids", "bids", "bids", "left"]
 
 
 @pytest.mark.parametrize(
