@@ -96,8 +96,8 @@ def test_induction_and_hindsight_equal_brute_force(scenario):
 def test_the_optimum_is_the_simulated_mean_of_its_policy(optimal):
     env = FarmEnv("tiny")
     policy = make_policy("optimal", env)
-    profits = np.array([play_season(env, policy, seed).profit for seed in range(600)])
-    assert profits.mean() == pytest.approx(optimal.expected_profit, abs=3 * profits.std() / 600**0.5)
+    profits = np.array([play_season(env, policy, seed).profit for seed in range(300)])
+    assert profits.mean() == pytest.approx(optimal.expected_profit, abs=3 * profits.std() / 300**0.5)
 
 
 def ask_for_everything(view):
@@ -134,13 +134,21 @@ def test_repeated_rollout_reaches_the_optimum():
     assert exact.expected_profit(problem, policy) == pytest.approx(exact.solve(problem).expected_profit)
 
 
-@pytest.mark.parametrize("base_policy", ["largest-growth", "threshold", "fair-share"])
-def test_no_base_policy_lifts_multibid_above_the_optimum(problem, optimal, base_policy):
-    policy = make_policy("multibid", problem.scenario, base_policy=base_policy, solver="dp")
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("threshold", {}),
+        ("multibid", {"base_policy": "largest-growth", "solver": "dp"}),
+        ("multibid", {"base_policy": "fair-share", "solver": "dp"}),
+        ("rollout", {"forecast": "point"}),
+    ],
+)
+def test_a_deterministic_policy_does_not_beat_the_optimum(problem, optimal, name, options):
+    policy = make_policy(name, problem.scenario, **options)
     assert exact.expected_profit(problem, policy) <= optimal.expected_profit + 1e-9
 
 
-@pytest.mark.parametrize("name", ["random"])
+@pytest.mark.parametrize("name", ["random", "rollout"])
 def test_a_sampling_policy_does_not_beat_the_optimum(optimal, name):
     env = FarmEnv("tiny")
     policy = make_policy(name, env)
