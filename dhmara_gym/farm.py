@@ -1,5 +1,6 @@
 """The D-H-MARA of Definition 1, without its disturbances."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from dhmara_gym.allocation.allocator import Allocator
 from dhmara_gym.allocation.fleet import Fleet
 from dhmara_gym.clients import Clients, FieldBatch
+from dhmara_gym.errors import InfeasibleError
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,17 @@ class Farm:
     def allocator(self, solver: str = "auto", time_limit: float | None = None) -> Allocator:
         """An allocator for this farm's doses and machines. Its `solve(values)` gives a `Plan`."""
         return Allocator(self.volumes, self.capacity, self.visit_cost, self.slots, solver, time_limit)
+
+    def cheapest_visits(self) -> np.ndarray:
+        """(m, s) the cost of the visits for each dose on a day with no other work; inf if it cannot be served."""
+        areas, area_of = np.unique(self.area, return_inverse=True)
+        cost = np.full((len(areas), len(self.doses)), np.inf)
+        for row, area in enumerate(areas):
+            alone = Allocator(area * self.doses[None], self.capacity, self.visit_cost, self.slots, "auto")
+            for level, only in enumerate(np.where(np.eye(len(self.doses)), 0.0, -np.inf)):
+                with suppress(InfeasibleError):
+                    cost[row, level] = alone.search(only[None]).visits[0] @ self.fleet.cost
+        return cost[area_of]
 
     def fields(self, states: np.ndarray, day: int) -> FieldBatch:
         """All fields in `states` (m, o), `day` days into the season."""

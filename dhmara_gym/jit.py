@@ -29,7 +29,7 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba's cache misses a change to a callee in another file. Its file names come from the
     # qualified name, so a digest of all compiled sources in that name retires stale entries.
     function.__qualname__ += f"_{_sources_digest()}"
-    options.update(nogil=True, error_model="numpy", fastmath=_FAST_MATH)
+    options.update(nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath=_FAST_MATH)
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no cache folder is writable
@@ -42,6 +42,11 @@ def compiled(function: Function) -> Function:
     It cannot allocate, and in return counts no references: callers pass in all arrays.
     """
     return _compile(function, _nrt=False)
+
+
+def shared(function: Function) -> Function:
+    """Compile a kernel that Python calls too, and that other kernels inline to save passing its arguments."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def inlined(function: Function) -> Function:

@@ -62,13 +62,13 @@ def largest_growth(farm: Farm) -> Rule:
 
 def moisture_threshold(farm: Farm) -> Rule:
     """The middle dose whenever less than 40% of the available water is left."""
-    return Rule(trigger=0.4, amount=tuple(farm.doses[len(farm.doses) // 2].tolist()))
+    return Rule(trigger=0.4, amount=tuple(farm.doses[len(farm.doses) // 2].tolist()), stop=0.8)
 
 
 def fair_share(farm: Farm) -> Rule:
     """The fleet's daily capacity spread evenly over the farm, on days when the field is short of water."""
     share = farm.capacity.sum(axis=1) * farm.slots / farm.area.sum()
-    return Rule(trigger=0.4, amount=tuple(share.tolist()))
+    return Rule(trigger=0.4, amount=tuple(share.tolist()), stop=0.8)
 
 
 BASE_POLICIES: dict[str, Callable[[Farm], Rule]] = {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dhmara_baselines.multibid import Bids, MultiBid
+from dhmara_baselines.multibid import Bids, BiddingPolicy
 from dhmara_baselines.policy import Policy
 from dhmara_gym import FarmEnv, InputError, View
 from dhmara_gym.allocation import scip
@@ -44,7 +44,7 @@ class Explainer(Policy):
 
     def __init__(self, env: FarmEnv, policy: Policy, day: int) -> None:
         super().__init__(env.farm)
-        if not isinstance(policy, MultiBid):
+        if not isinstance(policy, BiddingPolicy):
             raise InputError("this policy makes no bids to explain; use multibid, rollout or learned-bids")
         self._env, self._policy, self.day = env, policy, day
         self._auction: tuple[Bids, np.ndarray] | None = None

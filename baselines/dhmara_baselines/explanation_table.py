@@ -56,8 +56,8 @@ def as_dict(farm: Farm, explanation: Explanation) -> dict[str, Any]:
         {
             "name": name,
             "values": bids.values[j].tolist(),
-            "gain": bids.gain[j].tolist(),
-            "later": bids.later[j].tolist(),
+            "gain": None if bids.gain is None else bids.gain[j].tolist(),
+            "later": None if bids.later is None else bids.later[j].tolist(),
             "won": int(explanation.won[j]),
             "served": bool(explanation.served[j]),
         }

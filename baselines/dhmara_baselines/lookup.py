@@ -20,11 +20,16 @@ def is_model_file(name: object) -> bool:
     )
 
 
+def is_trained(given: object) -> bool:
+    """Whether `given` is a Stable-Baselines3 model, or the path of anything trained."""
+    return is_model_file(given) or hasattr(given, "predict")
+
+
 def find_base_policy(given: Any, farm: Farm) -> BasePolicy:
     """A base policy from its name, its "module:function", its file, an SB3 model or a function."""
     if isinstance(given, str) and given in BASE_POLICIES:
         return BASE_POLICIES[given](farm)
-    if is_model_file(given) or hasattr(given, "predict") or (isinstance(given, str) and given == "learned"):
+    if is_trained(given) or (isinstance(given, str) and given == "learned"):
         return import_object(f"{LEARNED}:load_base_policy")(given, farm)
     if isinstance(given, str) and ":" not in given:
         raise unknown("base policy", given, [*BASE_POLICIES, "learned"])

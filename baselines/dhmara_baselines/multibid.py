@@ -1,5 +1,6 @@
 """The multi-bid policy of Cobbenhagen et al. (2018). Numbers in brackets are the paper's equations."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,16 +16,35 @@ from dhmara_gym import Farm, Plan, View
 
 @dataclass(frozen=True, eq=False)
 class Bids:
-    """Every client's s bids (Definition 2), for its whole area."""
+    """Every client's s bids (Definition 2), for its whole area. Learned bids have no g and ℓ."""
 
-    gain: np.ndarray  # g (m, s, p): the products still to come
-    later: np.ndarray  # ℓ (m, s, r): the resources needed for that after today
+    gain: np.ndarray | None  # g (m, s, p): the products still to come
+    later: np.ndarray | None  # ℓ (m, s, r): the resources needed for that after today
     doses: np.ndarray  # ū (m, s, r): the resources asked for today
     values: np.ndarray  # (m, s): what each bid adds to the objective (3)
 
 
-class MultiBid(Policy):
-    """Each client bids alone; then the machines together accept one bid from each.
+class BiddingPolicy(Policy):
+    """Each client bids alone; then the machines together accept one bid from each."""
+
+    def __init__(self, farm: Farm, solver: str, time_limit: float | None = None) -> None:
+        super().__init__(farm)
+        self.allocator = farm.allocator(solver, time_limit)
+
+    @abstractmethod
+    def bids(self, view: View) -> Bids:
+        """Today's bids."""
+
+    def plan(self, view: View) -> Plan:
+        """Today's accepted bids and timetable: problem (12), under constraints (4) to (11)."""
+        return self.allocator.solve(self.bids(view).values)
+
+    def act(self, view: View) -> np.ndarray:
+        return self.plan(view).choice
+
+
+class MultiBid(BiddingPolicy):
+    """The paper's bids: each is one simulation to the end of the season.
 
     Args:
         base_policy: What clients assume about later days: a built-in name, "module:function",
@@ -42,11 +62,10 @@ class MultiBid(Policy):
         time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
-        super().__init__(farm)
+        super().__init__(farm, solver, time_limit)
         if threads is not None:
             check_count("threads", threads, 1, 1024)
         self.base_policy = find_base_policy(base_policy, farm)
-        self.allocator = farm.allocator(solver, time_limit)
         self.threads = threads
         self.spreader: Spreader | None = None  # set to compute the bids elsewhere, as on a cluster
 
@@ -58,10 +77,3 @@ class MultiBid(Policy):
         gain, later = farm.area[:, None, None] * gain[0], farm.area[:, None, None] * later[0]
         values = gain @ farm.product_price - (farm.volumes + later) @ farm.resource_price  # (3)
         return Bids(gain, later, farm.volumes, values)
-
-    def plan(self, view: View) -> Plan:
-        """Today's accepted bids and timetable: problem (12), under constraints (4) to (11)."""
-        return self.allocator.solve(self.bids(view).values)
-
-    def act(self, view: View) -> np.ndarray:
-        return self.plan(view).choice

@@ -38,7 +38,8 @@ class Projection:
     @property
     def compiled(self) -> bool:
         """Whether it runs in the kernel, which releases the GIL."""
-        return self.clients.wheat is not None and isinstance(self.base_policy, Rule)
+        rule = self.base_policy
+        return self.clients.wheat is not None and isinstance(rule, Rule) and not np.ravel(rule.amount)[1:].any()
 
     def part(self, first: int, last: int) -> "Projection":
         """The same for a range of the clients."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dhmara_baselines.heuristics import DriestFirst, NoIrrigation, Random
-from dhmara_baselines.lookup import LEARNED, is_model_file
+from dhmara_baselines.lookup import LEARNED, is_trained
 from dhmara_baselines.multibid import MultiBid
 from dhmara_baselines.policy import Policy
 from dhmara_gym import Farm, InputError, Scenario, View
@@ -29,7 +29,7 @@ POLICIES: dict[str, Callable[..., Policy] | str] = {
 }
 
 
-def make_policy(name: Any, env: Any, **options: Any) -> Policy:
+def make_policy(name: Any, env: Any, /, **options: Any) -> Policy:
     """A policy for an environment's farm.
 
     Args:
@@ -47,7 +47,7 @@ def make_policy(name: Any, env: Any, **options: Any) -> Policy:
     for option in options:
         if known is not None and option not in known:
             raise unknown(f"option of {_label(name)}:", option, known)
-    if is_model_file(name):
+    if is_trained(name):
         return factory(scenario.farm, name, **options)  # type: ignore[no-any-return]
     if isinstance(factory, Policy):
         return factory
@@ -69,7 +69,7 @@ def option_names(name: Any) -> list[str] | None:
     factory = _factory(name)
     if isinstance(factory, Policy):
         return []
-    parameters = list(inspect.signature(factory).parameters.values())[2 if is_model_file(name) else 1 :]
+    parameters = list(inspect.signature(factory).parameters.values())[2 if is_trained(name) else 1 :]
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         return None
     return [parameter.name for parameter in parameters]
@@ -78,7 +78,7 @@ def option_names(name: Any) -> list[str] | None:
 def _factory(name: Any) -> Any:
     if isinstance(name, str) and name in POLICIES:
         found = POLICIES[name]
-    elif is_model_file(name):
+    elif is_trained(name):
         found = f"{LEARNED}:load_policy"
     elif isinstance(name, str) and ":" not in name:
         raise unknown("policy", name, POLICIES)

@@ -46,7 +46,7 @@ def play_season(
     env.reset(seed=seed, options=None if year is None else {"year": year})
     policy.reset(seed)
     if hasattr(policy, "reveal"):
-        policy.reveal(farm_env, seed)
+        policy.reveal(farm_env)
     profit = water = thinking = 0.0
     visits, rows, over = 0, [], False
     while not over:

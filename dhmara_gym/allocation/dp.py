@@ -7,7 +7,7 @@ import numpy as np
 
 from dhmara_gym.allocation.fleet import Fleet
 from dhmara_gym.allocation.menu import BID, NEXT, PATTERN, Menu, Shortlist, new_shortlist, shortlist
-from dhmara_gym.jit import compiled
+from dhmara_gym.jit import compiled, shared
 
 MAX_TRANSITIONS = 20_000_000  # states × options; beyond this SCIP is the faster solver
 
@@ -39,15 +39,18 @@ def build_programme(menu: Menu | None, fleet: Fleet) -> Programme | None:
     return Programme(menu, new_shortlist(menu), menu.patterns @ radix, barred, value)
 
 
-@compiled
+@shared
 def solve(
     values: np.ndarray, cost_weight: float, dp: Programme, choice: np.ndarray, visits: np.ndarray
 ) -> bool:
     """Fill `choice` (m,) and `visits` (m, kinds) with an optimum. False if there is no feasible one."""
-    short, states = dp.short, dp.value.shape[1]
-    if not shortlist(values, cost_weight, dp.menu, short, choice):
-        return False
+    return shortlist(values, cost_weight, dp.menu, dp.short, choice) and choose(dp, choice, visits)
 
+
+@compiled
+def choose(dp: Programme, choice: np.ndarray, visits: np.ndarray) -> bool:
+    """The best of the listed options. On entry, `choice` holds each client's zero bid, or −1 for none."""
+    short, states = dp.short, dp.value.shape[1]
     # value[stage, state] is the most that the first `stage` listed clients gain from those visits.
     stage = 0
     for j in range(len(choice)):

@@ -38,6 +38,7 @@ class Shortlist(NamedTuple):
     options: np.ndarray  # (P · width, 4); NEXT links the options of one client, ending in −1
     gain: np.ndarray  # (P · width,) over the client's zero bid, net of the visits' cost
     filled: np.ndarray  # (P,)
+    bar: np.ndarray  # (P,) the gain to beat for a place
     best: np.ndarray  # (P,) scratch for one client
     best_bid: np.ndarray  # (P,)
     head: np.ndarray  # (m,) each client's first option, or −1
@@ -81,6 +82,7 @@ def new_shortlist(menu: Menu) -> Shortlist:
         np.zeros(size),
         np.zeros(patterns, np.int64),
         np.zeros(patterns),
+        np.zeros(patterns),
         np.zeros(patterns, np.int64),
         np.zeros(len(menu.dose_id), np.int64),
     )
@@ -116,15 +118,10 @@ def _minimal_patterns(
 
 
 @inlined
-def _offer(short: Shortlist, start: int, places: int, pattern: int, client: int, rank: float) -> None:
-    """Insert a client among a pattern's best, if it belongs there."""
-    place = start + short.filled[pattern]
-    if short.filled[pattern] < places:
-        short.filled[pattern] += 1
-    elif rank > short.gain[place - 1]:
-        place -= 1
-    else:
-        return
+def _insert(short: Shortlist, start: int, places: int, pattern: int, client: int, rank: float) -> None:
+    """Put a client among a pattern's best, in place of the last if they are complete."""
+    filled = short.filled[pattern] = min(short.filled[pattern] + 1, places)
+    place = start + filled - 1
     while place > start and rank > short.gain[place - 1]:
         short.gain[place] = short.gain[place - 1]
         short.options[place, CLIENT] = short.options[place - 1, CLIENT]
@@ -132,6 +129,7 @@ def _offer(short: Shortlist, start: int, places: int, pattern: int, client: int,
         place -= 1
     short.gain[place] = rank
     short.options[place, CLIENT], short.options[place, BID] = client, short.best_bid[pattern]
+    short.bar[pattern] = short.gain[start + filled - 1] if filled == places else 0.0
 
 
 @compiled
@@ -147,26 +145,28 @@ def shortlist(
     patterns = len(menu.cost)
     width = len(short.gain) // max(patterns, 1)
     for p in range(patterns):
-        short.filled[p], short.best[p] = 0, -np.inf
+        short.filled[p], short.bar[p], short.best[p] = 0, 0.0, -np.inf
     for j in range(clients):
-        idle, choice[j], short.head[j] = -np.inf, -1, -1
+        idle, idle_bid = -np.inf, -1
         for k in range(bids):
             if menu.dose_id[j, k] == ZERO_DOSE and values[j, k] > idle:
-                idle, choice[j] = values[j, k], k
-        wanted = False
+                idle, idle_bid = values[j, k], k
+        choice[j], short.head[j] = idle_bid, -1
         for k in range(bids):
-            if values[j, k] > idle:
-                wanted, dose = True, menu.dose_id[j, k]
+            dose, value = menu.dose_id[j, k], values[j, k]
+            if dose != ZERO_DOSE:
                 for index in range(menu.first[dose], menu.first[dose + 1]):
                     p = menu.serving[index]
-                    if values[j, k] > short.best[p]:
-                        short.best[p], short.best_bid[p] = values[j, k], k
-        for p in range(patterns if wanted else 0):
-            if short.best[p] > -np.inf:
-                rank = MUST_SERVE if choice[j] < 0 else short.best[p] - idle - cost_weight * menu.cost[p]
-                if rank > 0:
-                    _offer(short, p * width, menu.places[p], p, j, rank)
-                short.best[p] = -np.inf
+                    short.best_bid[p] = k if value > short.best[p] else short.best_bid[p]
+                    short.best[p] = max(value, short.best[p])
+        for p in range(patterns):
+            best, short.best[p] = short.best[p], -np.inf
+            if choice[j] >= 0:
+                rank = best - idle - cost_weight * menu.cost[p]
+            else:
+                rank = MUST_SERVE if best > -np.inf else 0.0
+            if rank > short.bar[p]:
+                _insert(short, p * width, menu.places[p], p, j, rank)
     for p in range(patterns - 1, -1, -1):
         for option in range(p * width, p * width + short.filled[p]):
             j = short.options[option, CLIENT]
@@ -177,4 +177,25 @@ def shortlist(
     for j in range(clients):  # noqa: SIM110  (numba has no generators)
         if choice[j] < 0 and short.head[j] < 0:
             return False
+    return True
+
+
+@inlined
+def list_request(levels: np.ndarray, menu: Menu, short: Shortlist) -> bool:
+    """List the options for exactly the bids `levels`. False if they cannot all be served."""
+    option = 0
+    for j in range(len(levels)):
+        dose, short.head[j] = menu.dose_id[j, levels[j]], -1
+        if dose != ZERO_DOSE:
+            first, last = menu.first[dose], menu.first[dose + 1]
+            if first == last or option + last - first > len(short.gain):
+                return False
+            for index in range(last - 1, first - 1, -1):
+                short.options[option, BID], short.options[option, PATTERN] = levels[j], menu.serving[index]
+                short.options[option, NEXT], short.gain[option] = (
+                    short.head[j],
+                    -menu.cost[menu.serving[index]],
+                )
+                short.head[j] = option
+                option += 1
     return True

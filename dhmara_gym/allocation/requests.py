@@ -7,7 +7,8 @@ import numpy as np
 
 from dhmara_gym.allocation import dp
 from dhmara_gym.allocation.fleet import SLACK, Fleet
-from dhmara_gym.jit import compiled, inlined
+from dhmara_gym.allocation.menu import list_request
+from dhmara_gym.jit import inlined, shared
 
 
 class Depot(NamedTuple):
@@ -47,9 +48,9 @@ def new_depot(volumes: np.ndarray, fleet: Fleet) -> Depot:
     )
 
 
-@compiled
-def offer_request(depot: Depot, levels: np.ndarray, budget: np.ndarray) -> bool:
-    """Set `depot.values` so that only `levels` are on offer. False if they are plainly too much."""
+@shared
+def may_fit(depot: Depot, levels: np.ndarray, budget: np.ndarray) -> bool:
+    """False if `levels` ask for more fields than there are visits, or for more than the budget."""
     spare = depot.available.sum()
     for j in range(len(levels)):
         spare -= levels[j] > 0
@@ -61,13 +62,10 @@ def offer_request(depot: Depot, levels: np.ndarray, budget: np.ndarray) -> bool:
             total += depot.volumes[j, levels[j], resource]
         if total > budget[resource] * SLACK:
             return False
-    for j in range(len(levels)):
-        for k in range(depot.values.shape[1]):
-            depot.values[j, k] = 0.0 if k == levels[j] else -np.inf
     return True
 
 
-@compiled
+@shared
 def offer_scores(depot: Depot, scores: np.ndarray, active: np.ndarray, budget: np.ndarray) -> None:
     """Set `depot.values` to `scores`, without doses for finished fields or beyond the budget."""
     for j in range(len(scores)):
@@ -121,7 +119,7 @@ def _book(depot: Depot, volume: np.ndarray, visits: np.ndarray) -> bool:
     return False
 
 
-@compiled
+@shared
 def serve_in_turn(
     depot: Depot, levels: np.ndarray, budget: np.ndarray, queue: np.ndarray, visits: np.ndarray
 ) -> None:
@@ -151,14 +149,14 @@ def serve_in_turn(
                 break
 
 
-@compiled
+@shared
 def trim(depot: Depot, levels: np.ndarray, budget: np.ndarray, day: int, visits: np.ndarray) -> None:
     """`serve_in_turn`, with the fields queueing in a circle whose head moves every day."""
     head = day * depot.stride % len(levels)
     serve_in_turn(depot, levels, budget, depot.circle[head : head + len(levels)], visits)
 
 
-@compiled
+@inlined
 def serve(
     depot: Depot,
     programme: dp.Programme,
@@ -168,7 +166,9 @@ def serve(
     visits: np.ndarray,
 ) -> None:
     """Serve `levels` exactly by the cheapest visits if that can be done, and otherwise trim them."""
-    if not (
-        offer_request(depot, levels, budget) and dp.solve(depot.values, 1.0, programme, depot.choice, visits)
-    ):
-        trim(depot, levels, budget, day, visits)
+    if may_fit(depot, levels, budget) and list_request(levels, programme.menu, programme.short):
+        for j in range(len(levels)):
+            depot.choice[j] = -1 if levels[j] else 0
+        if dp.choose(programme, depot.choice, visits):
+            return
+    trim(depot, levels, budget, day, visits)

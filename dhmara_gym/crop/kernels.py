@@ -53,7 +53,9 @@ def step_fields(
             field = first + min(lane, count - 1)
             b.load_lane(block, lane, states[field], sites[field])
             block[at(b.IRRIGATION, lane)], block[at(b.RAIN_TODAY, lane)] = irrigation[field], rain[field]
-        advance(block, b.padded(count), varieties[int(sites[first, b.VARIETY])], weather[sky], day, True)
+        advance(
+            block, b.padded(count), varieties[int(sites[first, b.VARIETY])], weather[sky], day, np.bool_(True)
+        )
         for lane in range(count):
             b.store_lane(block, lane, states[first + lane])
         first += count

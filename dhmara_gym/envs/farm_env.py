@@ -107,8 +107,7 @@ class FarmEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def hindsight_weather(self) -> tuple[np.ndarray, np.ndarray]:
         """The whole season's real weather (days, 6) and rain (days, m). Not for policies."""
         self._require_season()
-        season = self._simulator.drawn[0]
-        return season.weather.copy(), np.broadcast_to(season.rain, (self.farm.days, self._shape[0])).copy()
+        return self._simulator.real_weather(0)
 
     def render(self) -> Any:
         """Text, a picture or a window, according to `render_mode`."""

@@ -11,7 +11,7 @@ from dhmara_gym.crop import layout
 from dhmara_gym.crop.kernels import step_fields
 from dhmara_gym.crop.lintul2 import clip
 from dhmara_gym.crop.wheat import FEATURES, TONNES_PER_HECTARE, observe_fields
-from dhmara_gym.jit import compiled
+from dhmara_gym.jit import compiled, shared
 from dhmara_gym.weather.forecast import LEADS
 from dhmara_gym.weather.record import RADIATION, RAIN, TMAX, TMIN
 
@@ -91,7 +91,7 @@ def accept_bids(
         dp.solve(depot.values, 0.0, programme, levels[f], visits)
 
 
-@compiled
+@shared
 def deliver(
     f: int, asked: np.ndarray, levels: np.ndarray, seasons: Seasons, terms: Terms, depot: Depot, out: Outcome
 ) -> None:
@@ -112,7 +112,7 @@ def deliver(
     out.reward[f] = -cost
 
 
-@compiled
+@shared
 def close_day(f: int, worth: float, seasons: Seasons, out: Outcome) -> None:
     """Pay for the growth in the products' `worth`, and move on to the next day."""
     out.reward[f] += worth - seasons.credited[f]
@@ -121,7 +121,7 @@ def close_day(f: int, worth: float, seasons: Seasons, out: Outcome) -> None:
     out.terminated[f] = seasons.day[f] == seasons.weather.shape[1] or not seasons.active[f].any()
 
 
-@compiled
+@shared
 def observe_farm(f: int, seasons: Seasons, terms: Terms, out: np.ndarray) -> None:
     """Write the farm's own features at the start of an observation."""
     day, weather = seasons.day[f], seasons.weather[f]
@@ -145,7 +145,7 @@ def observe_farm(f: int, seasons: Seasons, terms: Terms, out: np.ndarray) -> Non
         )
 
 
-@compiled
+@shared
 def observe_crops(f: int, seasons: Seasons, terms: Terms, crops: Crops, out: np.ndarray) -> None:
     """Write a whole observation of a farm that has only LINTUL2 clients."""
     observe_farm(f, seasons, terms, out)
@@ -154,7 +154,7 @@ def observe_crops(f: int, seasons: Seasons, terms: Terms, crops: Crops, out: np.
         fields[j, 0] = seasons.active[f, j]
         fields[j, 1] = crops.area[j] / (crops.area[j] + AREA_SCALE)
     day = terms.start_day + seasons.day[f]
-    observe_fields(seasons.states[f], crops.sites, crops.maturity, day, fields, COMMON_FEATURES)
+    observe_fields(seasons.states[f], crops.sites, crops.maturity, day, fields, np.int64(COMMON_FEATURES))
 
 
 @compiled

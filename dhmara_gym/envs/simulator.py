@@ -80,6 +80,11 @@ class Simulator:
         fields = self.farm.fields(self.seasons.states[f].copy(), day)
         return View(day, fields, self.seasons.budget[f].copy(), self.drawn[f].forecast(day), self.observe(f))
 
+    def real_weather(self, f: int) -> tuple[np.ndarray, np.ndarray]:
+        """Farm `f`'s weather (days, 6) and rain (days, m) for the whole season."""
+        season = self.drawn[f]
+        return season.weather.copy(), np.broadcast_to(season.rain, (self.farm.days, len(self.farm.area))).copy()
+
     def accept_bids(self, scores: np.ndarray) -> np.ndarray:
         """(N, m) the servable levels of greatest total score, for `scores` (N, m, s)."""
         now, levels = self.seasons, np.empty(scores.shape[:2], np.int64)
@@ -137,9 +142,10 @@ class Simulator:
 
     def _serve(self, f: int, asked: np.ndarray, visits: np.ndarray) -> np.ndarray:
         levels, budget = asked * self.seasons.active[f], self.seasons.budget[f]
-        if requests.offer_request(self._depot, levels, budget):
+        if requests.may_fit(self._depot, levels, budget):
+            only_these = np.where(np.arange(len(self.farm.doses)) == levels[:, None], 0.0, -np.inf)
             try:
-                visits[:] = self._allocator.search(self._depot.values).visits
+                visits[:] = self._allocator.search(only_these).visits
                 return levels
             except InfeasibleError:
                 pass

@@ -120,9 +120,11 @@ class FarmVectorEnv(VectorEnv):
 
     def view(self, index: int) -> View:
         """Today's state and forecast of one farm, for a policy."""
-        if index not in self._simulator.drawn:
-            raise InputError(f"farm {index} has no season; there are {self.num_envs}, started by reset()")
-        return self._simulator.view(index)
+        return self._simulator.view(self._started(index))
+
+    def hindsight_weather(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """One farm's real weather (days, 6) and rain (days, m) for the whole season. Not for policies."""
+        return self._simulator.real_weather(self._started(index))
 
     def render(self) -> tuple[Any, ...] | None:
         """Text or a picture for each farm."""
@@ -138,6 +140,11 @@ class FarmVectorEnv(VectorEnv):
                 visits = lay_out(self._last.visits[f], volumes, self.farm.fleet)
             frames.append(self._viewer.show(Frame.of(self._simulator, f, visits, self._profit[f])))
         return tuple(frames)
+
+    def _started(self, index: int) -> int:
+        if index not in self._simulator.drawn:
+            raise InputError(f"farm {index} has no season; there are {self.num_envs}, started by reset()")
+        return index
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None or isinstance(seed, Integral):

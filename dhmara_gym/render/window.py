@@ -1,7 +1,7 @@
 """The `human` render mode: pictures in a window of matplotlib's current backend."""
 
+import logging
 import time
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +12,7 @@ from dhmara_gym.render.picture import DPI, HEIGHT, WIDTH
 
 
 class Window:
-    """Shows at most `fps` pictures a second. Without a display it warns, and is never open."""
+    """Shows at most `fps` pictures a second. Without a display it logs a warning, and is never open."""
 
     def __init__(self, title: str, fps: int) -> None:
         self._interval, self._due = 1 / fps, 0.0
@@ -22,7 +22,7 @@ class Window:
         if self._figure is None or self._figure.canvas.required_interactive_framework is None:
             self.close()
             message = "render_mode 'human' cannot open a window here; use 'rgb_array' or 'ansi'"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            logging.getLogger("dhmara_gym").warning(message)
             return
         axes = self._figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()

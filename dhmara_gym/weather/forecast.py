@@ -24,7 +24,10 @@ def blur(rain: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def by_lead(rain: np.ndarray) -> np.ndarray:
     """(days + 1, LEADS) the rain from each day on, with zeros past the end."""
-    return np.concatenate([rain, np.zeros(LEADS)])[np.arange(len(rain) + 1)[:, None] + np.arange(LEADS)]
+    padded, table = np.concatenate([rain, np.zeros(LEADS)]), np.empty((len(rain) + 1, LEADS))
+    for lead in range(LEADS):
+        table[:, lead] = padded[lead : lead + len(table)]
+    return table
 
 
 def expected_rain(signal: np.ndarray, usual: np.ndarray) -> np.ndarray:

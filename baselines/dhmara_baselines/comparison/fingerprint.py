@@ -27,14 +27,22 @@ def plain(value: Any) -> Any:
     return json.loads(json.dumps(value, default=_name), parse_constant=str)
 
 
-def fingerprint(scenario: Scenario, split: str, name: Any, options: dict[str, Any]) -> str:
-    """A digest of the scenario, its weather, the policy, and the users' files and code that they name."""
+def scenario_digest(scenario: Scenario) -> str:
+    """A digest of a scenario's settings, its weather and the code of its own client models."""
     settings = scenario.settings
-    described = [settings.model_dump(), split, name, options, package_versions()]
-    digest = hashlib.sha256(json.dumps(plain(described), sort_keys=True).encode())
+    digest = hashlib.sha256(json.dumps(plain(settings.model_dump(exclude_defaults=True)), sort_keys=True).encode())
     for source in scenario.sources.values():
         digest.update(repr(source.real.years).encode() + source.real.seasons.tobytes())
-    for thing in [name, *options.values(), *(group.model for group in settings.fields if group.model)]:
+    for group in settings.fields:
+        digest.update(_content(group.model))
+    return digest.hexdigest()[:24]
+
+
+def fingerprint(scenario: Scenario, split: str, name: Any, options: dict[str, Any]) -> str:
+    """A digest of the scenario, the policy, and the users' files and code that the policy names."""
+    described = plain([scenario_digest(scenario), split, name, options, package_versions()])
+    digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
+    for thing in [name, *options.values()]:
         digest.update(_content(thing))
     return digest.hexdigest()[:24]
 

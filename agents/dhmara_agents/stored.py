@@ -1,0 +1,79 @@
+"""The file format of trained policies: NumPy arrays and a JSON description, without pickle."""
+
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dhmara_gym import Farm, InputError
+from dhmara_gym.storage import atomic_path
+
+FORMAT, VERSION = "dhmara-policy", 1
+MAX_BYTES = 200 * 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """A trained network.
+
+    Attributes:
+        kind: "agent" (scores for the allocator), "value" (for learned bids) or "base" (a base policy).
+        weights: Its arrays by name.
+        about: `farm` (see `describe`), the `command` that trained it, and anything else worth keeping.
+    """
+
+    kind: str
+    weights: dict[str, np.ndarray]
+    about: dict[str, Any]
+
+    def save(self, path: str | Path) -> None:
+        """Write an .npz file, atomically."""
+        header = json.dumps({"format": FORMAT, "version": VERSION, "kind": self.kind, "about": self.about})
+        arrays: dict[str, Any] = {"header": np.array(header), **self.weights}
+        with atomic_path(path) as scratch, scratch.open("wb") as file:
+            np.savez_compressed(file, **arrays)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Stored":
+        """Read what `save` wrote."""
+        try:
+            with zipfile.ZipFile(path) as archive:
+                size = sum(entry.file_size for entry in archive.infolist())
+            if size <= MAX_BYTES:
+                with np.load(path, allow_pickle=False) as file:
+                    weights = dict(file)
+                header = json.loads(weights.pop("header").item())
+                if (header["format"], header["version"]) == (FORMAT, VERSION):
+                    return cls(header["kind"], weights, header["about"])
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+        except Exception:  # zip, zlib, NumPy and JSON each have their own errors for a damaged file
+            raise InputError(f"{path}: is damaged, or is not a policy that dhmara trained") from None
+        if size > MAX_BYTES:
+            raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES >> 20} MB")
+        raise InputError(f"{path}: has version {header['version']!r}, and this release reads version {VERSION}")
+
+    def mismatch(self, farm: Farm) -> str | None:
+        """Why this network does not fit a farm, or None. The number of fields never matters."""
+        trained, here = self.about["farm"], describe(farm)
+        keys = ["field_features", "doses", *(["prices"] if self.kind == "value" else [])]
+        for key in keys:
+            if trained[key] != here[key]:
+                return (
+                    f"it was trained on {trained['name']!r} with {key.replace('_', ' ')} {trained[key]}, "
+                    f"but {farm.name!r} has {here[key]}"
+                )
+        return None
+
+
+def describe(farm: Farm) -> dict[str, Any]:
+    """What a network depends on."""
+    return {
+        "name": farm.name,
+        "field_features": farm.clients.feature_count,
+        "doses": (farm.doses[:, 0] if farm.doses.shape[1] == 1 else farm.doses).tolist(),
+        "prices": [*farm.product_price.tolist(), *farm.resource_price.tolist()],
+    }

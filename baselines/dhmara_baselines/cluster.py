@@ -1,0 +1,95 @@
+"""Spreading seasons or bids over a Ray cluster. Only this module imports Ray.
+
+Every node needs the same release of dhmara-gym, and any modules of the user's own.
+"""
+
+import os
+import pickle
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import cloudpickle
+
+from dhmara_baselines.comparison.workers import ONE_THREAD, RETRIES, Job, Task
+from dhmara_baselines.multibid import MultiBid
+from dhmara_baselines.policy import Policy
+from dhmara_baselines.projection import Projection
+from dhmara_baselines.season import SeasonResult
+from dhmara_baselines.threads import Result, cores
+from dhmara_gym import InputError
+from dhmara_gym.errors import require_extra
+
+IN_FLIGHT = 2000  # tasks submitted ahead of their results
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    """Ray itself, started ("local") or joined. A connection that the caller already has is used and kept."""
+    require_extra("cluster", "ray")
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    if address == "local":
+        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # Ray's switch for loopback only
+    import ray
+
+    if ray.is_initialized():
+        yield ray
+        return
+    settings: dict[str, Any] = {"logging_level": "ERROR", "log_to_driver": False}
+    variables = dict(ONE_THREAD)
+    if address == "local":
+        variables["PYTHONPATH"] = os.pathsep.join(sys.path)
+        settings |= {"num_cpus": cores(), "include_dashboard": False, "_node_ip_address": "127.0.0.1"}
+    try:
+        ray.init(address, runtime_env={"env_vars": variables}, **settings)
+    except (ConnectionError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot use Ray at {address!r}: {error}") from None
+    try:
+        yield ray
+    except ray.exceptions.RayTaskError as error:
+        raise error.cause if isinstance(error.cause, InputError) else error from None
+    finally:
+        ray.shutdown()
+
+
+# Arguments travel as pickled bytes, because Ray would hand arrays over read-only.
+def _play(job: bytes, task: Task) -> SeasonResult:
+    result: SeasonResult = pickle.loads(job).play(task)
+    return result
+
+
+def _project(projection: bytes) -> Result:
+    result: Result = pickle.loads(projection).run()
+    return result
+
+
+def play_on_cluster(job: Job, tasks: Sequence[Task], address: str) -> Iterator[tuple[Task, SeasonResult]]:
+    """Yield results as they finish. Ray plays a season again if its worker dies."""
+    with _connected(address) as ray:
+        play, shared = ray.remote(max_retries=RETRIES)(_play), ray.put(cloudpickle.dumps(job))
+        waiting, running = list(reversed(tasks)), {}
+        while waiting or running:
+            while waiting and len(running) < IN_FLIGHT:
+                running[play.remote(shared, waiting[-1])] = waiting[-1]
+                waiting.pop()
+            (finished,), _ = ray.wait(list(running))
+            yield running.pop(finished), ray.get(finished)
+
+
+@contextmanager
+def spread_bids(policy: Policy, address: str = "local") -> Iterator[None]:
+    """Within the block, the clients of `multibid` or `rollout` compute their bids on a Ray cluster."""
+    if not isinstance(policy, MultiBid):
+        raise InputError("only multibid and rollout have bids to spread over a cluster")
+    with _connected(address) as ray:
+        remote = ray.remote(max_retries=RETRIES)(_project)
+
+        def spreader(parts: Sequence[Projection]) -> list[Result]:
+            return list(ray.get([remote.remote(cloudpickle.dumps(part)) for part in parts]))
+
+        policy.spreader = spreader
+        try:
+            yield
+        finally:
+            policy.spreader = None

@@ -1,0 +1,58 @@
+"""`dhmara train`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from dhmara_agents import train
+from dhmara_agents.settings import DEFAULTS, settings_for
+from dhmara_cli import arguments
+from dhmara_cli.output import json_option, print_json, print_table, progress_bar
+from dhmara_gym import InputError, load_scenario
+
+
+@click.command("train")
+@click.argument("algorithm", default="ppo", type=click.Choice(list(DEFAULTS)))
+@arguments.scenario_option
+@arguments.weather_option
+@click.option("--out", type=click.Path(path_type=Path), metavar="FOLDER", help="By default runs/ALGORITHM-SCENARIO-SEED.")
+@click.option("--steps", type=int, metavar="N", help="The length of the run; each algorithm has its default.")
+@click.option("--seed", default=0, metavar="S", help="The same seed gives the same policy.")
+@click.option("--stock", is_flag=True, help="Use Stable-Baselines3's MlpPolicy and defaults.")
+@click.option("--option", "-o", "options", multiple=True, metavar="KEY=VALUE", help="Any other setting.")
+@json_option
+def command(
+    algorithm: str,
+    scenario: str,
+    weather: str | None,
+    out: Path | None,
+    steps: int | None,
+    seed: int,
+    stock: bool,
+    options: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Train an agent (ppo, sac), a base policy (base) or a value function (learned-bids).
+
+    After an interruption, the same command resumes from the last checkpoint.
+    """
+    changes = arguments.key_values(options)
+    if "algorithm" in changes:
+        raise InputError("give the algorithm first, as in: dhmara train sac")
+    changes = {"seed": seed, "stock": stock} | ({} if steps is None else {"steps": steps}) | changes
+    settings_for(algorithm, **changes)
+    out = out or Path("runs", f"{'stock-' * stock}{algorithm}-{Path(scenario).stem}-{changes['seed']}")
+    words = ["dhmara", "train", algorithm, "--scenario", scenario, "--seed", str(seed), *["--stock"] * stock]
+    for flag, value in [("--weather", weather), ("--steps", steps), *(("-o", option) for option in options)]:
+        words += [] if value is None else [flag, str(value)]
+    with progress_bar("Training") as progress:
+        loaded = load_scenario(scenario, weather=weather)
+        history = train(algorithm, loaded, out, command=shlex.join(words), progress=progress, **changes)
+    if as_json:
+        print_json({"version": 1, "policy": str(out), "history": history})
+        return
+    rows = [[f"{row[key]:,.0f}" for key in ("steps", "seconds", "profit", "multibid_profit")] for row in history]
+    print_table("Mean profit on the validation seasons", ["Steps", "Seconds", "Policy (€)", "multibid (€)"], rows)
+    again = ["dhmara", "compare", "--scenario", scenario, *(["--weather", weather] if weather else [])]
+    click.echo(f"The best policy is in {out}. Test it with:\n  {shlex.join([*again, '--policies', f'multibid,{out}'])}")
