@@ -26,7 +26,9 @@ class KnownWeather:
         """
         farm, lanes = self.farm, self.farm.clients.take(fields)
         if lanes.wheat is not None and self._shared_rain:
-            states = lanes.wheat.roll_out(states, self.weather[None, day:], farm.start_day + day, doses[..., 0])[0][0]
+            states = lanes.wheat.roll_out(
+                states, self.weather[None, day:], farm.start_day + day, doses[..., 0]
+            )[0][0]
         else:
             for t in range(day, farm.days):
                 given = doses[t - day] if t - day < len(doses) else np.zeros(doses.shape[1:])

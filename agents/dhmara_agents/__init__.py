@@ -19,4 +19,6 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require_extra("rl", "torch", "stable_baselines3")
-    return getattr(importlib.import_module(f"{__name__}.{'vec_env' if name == 'make_vec_env' else 'field_agents'}"), name)
+    return getattr(
+        importlib.import_module(f"{__name__}.{'vec_env' if name == 'make_vec_env' else 'field_agents'}"), name
+    )

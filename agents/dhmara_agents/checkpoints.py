@@ -51,7 +51,11 @@ class Actor:
             raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
         except Exception as error:  # unpickling can raise anything
             raise InputError(f"{path}: cannot be loaded as a Stable-Baselines3 model: {error}") from None
-        if found is None and data.get("_last_original_obs") is not None and data.get("_last_obs") != data["_last_original_obs"]:
+        if (
+            found is None
+            and data.get("_last_original_obs") is not None
+            and data.get("_last_obs") != data["_last_original_obs"]
+        ):
             raise InputError(
                 f"{path}: was trained on normalised observations; save its VecNormalize beside it as "
                 f"{path.stem}_vecnormalize.pkl"
@@ -90,9 +94,15 @@ class ModelBase:
     """A base policy from a model that was trained on `FieldEnv`."""
 
     def __init__(self, actor: Actor, farm: Farm) -> None:
-        self.actor, self.farm, self.continuous = actor, farm, isinstance(actor.policy.action_space, spaces.Box)
+        self.actor, self.farm, self.continuous = (
+            actor,
+            farm,
+            isinstance(actor.policy.action_space, spaces.Box),
+        )
         observations, actions = field_spaces(farm, self.continuous)
-        actor.check(observations.shape, actions, f"a base policy for {farm.name!r} is trained on FieldEnv, with")
+        actor.check(
+            observations.shape, actions, f"a base policy for {farm.name!r} is trained on FieldEnv, with"
+        )
 
     def __call__(self, fields: FieldBatch) -> np.ndarray:
         return doses_of(self.actor(own_features(fields)), self.farm, self.continuous)
@@ -118,14 +128,25 @@ class _Bidding(ScorePolicy):
 
 def _algorithm(data: dict[str, Any]) -> Any:
     """The class that wrote a model, told by a setting that only it has."""
-    marks = {"clip_range": sb3.PPO, "target_entropy": sb3.SAC, "policy_delay": sb3.TD3, "exploration_rate": sb3.DQN}
+    marks = {
+        "clip_range": sb3.PPO,
+        "target_entropy": sb3.SAC,
+        "policy_delay": sb3.TD3,
+        "exploration_rate": sb3.DQN,
+    }
     return next((algorithm for key, algorithm in marks.items() if key in data), sb3.A2C)
 
 
 def _normalisation_beside(path: Path) -> Path | None:
     """Under our name for it, `CheckpointCallback`'s, RL Zoo's, or the one in SB3's examples."""
     by_callback = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)
-    names = [f"{path.stem}_vecnormalize", by_callback, f"{path.stem}/vecnormalize", "vecnormalize", "vec_normalize"]
+    names = [
+        f"{path.stem}_vecnormalize",
+        by_callback,
+        f"{path.stem}/vecnormalize",
+        "vecnormalize",
+        "vec_normalize",
+    ]
     return next((file for name in names if (file := path.parent / f"{name}.pkl").is_file()), None)
 
 

@@ -38,7 +38,9 @@ class FieldsAsAgents(VecEnvWrapper):
         return self._rows(self.venv.reset())
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._scores = offers_to_scores(actions.reshape(self.venv.num_envs, len(self.farm.area), -1), self.farm)
+        self._scores = offers_to_scores(
+            actions.reshape(self.venv.num_envs, len(self.farm.area), -1), self.farm
+        )
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, _, over, _, info = self._farms.step(self._scores)

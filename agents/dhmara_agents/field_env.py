@@ -16,6 +16,7 @@ from dhmara_baselines.shadow_prices import visit_price
 from dhmara_gym import Farm, FieldBatch, load_scenario
 from dhmara_gym.envs import actions
 from dhmara_gym.envs.arguments import chosen_year
+from dhmara_gym.known_weather import KnownWeather
 from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.weather.record import RAIN
 
@@ -47,23 +48,31 @@ class FieldVectorEnv(VectorEnv):
         self.farm, self._source, self.num_envs = loaded.farm, loaded.source("train"), num_envs
         if shadow_price is not None:
             check_number("shadow_price", shadow_price, 0, 1e12)
-        self.price = self.farm.resource_price + (visit_price(self.farm) if shadow_price is None else shadow_price)
+        self.price = self.farm.resource_price + (
+            visit_price(self.farm) if shadow_price is None else shadow_price
+        )
         self.continuous, self.metadata = continuous, {"autoreset_mode": AutoresetMode.SAME_STEP}
         self.single_observation_space, self.single_action_space = field_spaces(self.farm, continuous)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict[str, Any]]:
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         first = seed[0] if isinstance(seed, list) else seed
         if first is not None:
             self.np_random = seeding.np_random(first)[0]
         farm, rows = self.farm, self.np_random.integers(len(self.farm.area), size=self.num_envs)
         seasons = [self._source.draw(self.np_random, chosen_year(options)) for _ in rows]
+        self._known = [
+            KnownWeather(farm, s.weather, np.broadcast_to(s.rain, (farm.days, len(farm.area))))
+            for s in seasons
+        ]
         self._weather = np.array([season.weather for season in seasons])
-        self._weather[..., RAIN] = [season.rain[:, 0] for season in seasons]
-        self._clients, self._day = farm.clients.take(rows), 0
+        self._weather[..., RAIN] = [known.rain[:, row] for known, row in zip(self._known, rows, strict=True)]
+        self._rows, self._clients, self._day = rows, farm.clients.take(rows), 0
         self._fields = FieldBatch(self._clients, farm.initial_states[rows], farm.start_day)
-        self._twins = self._fields
+        self._harvests = np.array([self._harvest(lane) for lane in range(self.num_envs)])
         return own_features(self._fields), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
@@ -81,22 +90,34 @@ class FieldVectorEnv(VectorEnv):
         else:
             action = actions.checked_levels(action, (self.num_envs,), len(self.farm.doses))
         doses = doses_of(action, self.farm, self.continuous) * self._fields.active[:, None]
-        lead = self._fields.products - self._twins.products
-        self._fields, self._twins = self._grown(self._fields, doses), self._grown(self._twins, 0 * doses)
-        self._day += 1
-        rewards = (self._fields.products - self._twins.products - lead) @ self.farm.product_price - doses @ self.price
-        return own_features(self._fields), rewards, self._day == self.farm.days or not self._fields.active.any()
+        states = self._clients.step(self._fields.state, doses, self._weather[:, self._day], self._fields.day)
+        self._fields, self._day = FieldBatch(self._clients, states, self._fields.day + 1), self._day + 1
+        before = self._harvests.copy()
+        for lane in np.flatnonzero(doses.any(axis=1)).tolist():
+            self._harvests[lane] = self._harvest(lane)
+        rewards = self._harvests - before - doses @ self.price
+        return (
+            own_features(self._fields),
+            rewards,
+            self._day == self.farm.days or not self._fields.active.any(),
+        )
 
-    def _grown(self, fields: FieldBatch, doses: np.ndarray) -> FieldBatch:
-        states = self._clients.step(fields.state, doses, self._weather[:, self._day], fields.day)
-        return FieldBatch(self._clients, states, fields.day + 1)
+    def _harvest(self, lane: int) -> float:
+        """Per hectare, if the field gets nothing more."""
+        row, nothing = self._rows[[lane]], np.empty((0, 1, len(self.price)))
+        return float(
+            (
+                self._known[lane].harvest(row, self._fields.state[[lane]], self._day, nothing)
+                / self.farm.area[row]
+            )[0]
+        )
 
 
 class FieldEnv(gymnasium.Env[np.ndarray, Any]):
     """A random field of a scenario in a random training season. Any model trained here is a base policy.
 
-    The observation is the field's features without its area. The reward is the day's profit per hectare
-    over that of a rainfed twin.
+    The observation is the field's features without its area. The reward is per hectare, and relative to
+    a rainfed twin as in `dhmara_gym.wrappers`.
 
     Args:
         shadow_price: € per unit delivered, on top of the resource's price. By default the fleet's visit
@@ -111,7 +132,9 @@ class FieldEnv(gymnasium.Env[np.ndarray, Any]):
         self.observation_space, self.action_space = field_spaces(self._batch.farm, continuous)
         self._running = False
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
         self._batch.np_random, self._running = self.np_random, True
         return self._batch.reset(options=options)[0][0], {}

@@ -13,7 +13,9 @@ AREA = 1  # the field feature that networks for single fields leave out, so that
 def split_observation(observation: np.ndarray, farm: Farm) -> tuple[np.ndarray, np.ndarray]:
     """Observations (..., size) as the farm's features and the fields' (..., m, features)."""
     head = SKY_FEATURES + len(farm.budget)
-    return observation[..., :head], observation[..., head:].reshape(*observation.shape[:-1], len(farm.area), -1)
+    return observation[..., :head], observation[..., head:].reshape(
+        *observation.shape[:-1], len(farm.area), -1
+    )
 
 
 def own_features(fields: FieldBatch) -> np.ndarray:

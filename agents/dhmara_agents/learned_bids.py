@@ -40,7 +40,9 @@ class Lookahead:
     ) -> np.ndarray:
         """(fields, s) the day's profit plus the value of tomorrow's state, per hectare."""
         profit, inputs, growing = self.step(states, day, weather, shared)
-        return (profit + growing * weights["scale"] * perceptron(weights, inputs)[:, 0]).reshape(-1, self.levels)
+        return (profit + growing * weights["scale"] * perceptron(weights, inputs)[:, 0]).reshape(
+            -1, self.levels
+        )
 
 
 def _to(rows: np.ndarray, count: int) -> np.ndarray:

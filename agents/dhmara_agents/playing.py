@@ -37,7 +37,9 @@ class Agent(ScorePolicy):
     def scores(self, observation: np.ndarray) -> np.ndarray:
         outputs = perceptron(self.weights, field_rows(observation, self.farm))
         # SAC squashes its actions into their bounds, and PPO clips them.
-        offers = MAX_OFFER * np.tanh(outputs) if self.weights["squashed"] else outputs.clip(-MAX_OFFER, MAX_OFFER)
+        offers = (
+            MAX_OFFER * np.tanh(outputs) if self.weights["squashed"] else outputs.clip(-MAX_OFFER, MAX_OFFER)
+        )
         return offers_to_scores(offers, self.farm)
 
 

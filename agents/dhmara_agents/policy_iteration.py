@@ -93,13 +93,19 @@ class PolicyIteration:
             states, shared = np.array([view.fields.state for view in views]), context(observation, farm)
             growing = np.array([view.fields.active for view in views]) & running[:, None]
             expected = np.array([view.forecast.point()[0] for view in views])
-            values = everyone.values(weights, states.reshape(count * m, -1), farm.start_day + t, expected, shared)
-            found = [self.allocator.search(bids) for bids in values.reshape(count, m, -1) * farm.area[:, None]]
+            values = everyone.values(
+                weights, states.reshape(count * m, -1), farm.start_day + t, expected, shared
+            )
+            found = [
+                self.allocator.search(bids) for bids in values.reshape(count, m, -1) * farm.area[:, None]
+            ]
             idle = np.array([(fleet.visits - plan.visits.sum(axis=0)) @ fleet.capacity for plan in found])
             observation, _, over, _, info = envs.step(np.array([plan.choice for plan in found]))
             delivered = info["delivered"] * running[:, None, None]
             room = delivered * farm.area[:, None] + idle[:, None]
-            season.append(Day(states, growing, shared, expected, weather[:, t], info["rain"], delivered, room))
+            season.append(
+                Day(states, growing, shared, expected, weather[:, t], info["rain"], delivered, room)
+            )
             running &= ~over
         return season, known
 
@@ -135,11 +141,15 @@ class PolicyIteration:
             profit -= farm.doses[level] @ farm.resource_price
         for one in np.unique(farms):
             rows = f == one
-            profit[rows] += known[one].harvest(j[rows], states[rows], end, played[end:, one, j[rows]]) / twins.area[rows]
+            profit[rows] += (
+                known[one].harvest(j[rows], states[rows], end, played[end:, one, j[rows]]) / twins.area[rows]
+            )
         servable = np.isfinite(self.visit_cost[fields])
         return inputs.reshape(len(farms), levels, -1), (profit - today).reshape(-1, levels), servable
 
-    def _greedy(self, weights: Weights, day: Day, date: int, f: np.ndarray, j: np.ndarray, states: np.ndarray) -> np.ndarray:
+    def _greedy(
+        self, weights: Weights, day: Day, date: int, f: np.ndarray, j: np.ndarray, states: np.ndarray
+    ) -> np.ndarray:
         """Each twin's best open level. Twins with no choice skip the network."""
         farm, level = self.farm, np.zeros(len(j), int)
         open_ = (farm.volumes[j] <= day.room[f, j, None] + 1e-9).all(axis=2)
@@ -152,7 +162,12 @@ class PolicyIteration:
         return level
 
     def _fit(
-        self, inputs: np.ndarray, targets: np.ndarray, counts: np.ndarray, index: int, rng: np.random.Generator
+        self,
+        inputs: np.ndarray,
+        targets: np.ndarray,
+        counts: np.ndarray,
+        index: int,
+        rng: np.random.Generator,
     ) -> float:
         settings, network = self.settings, self.network
         x, mask = (torch.as_tensor(array, dtype=torch.float32) for array in (inputs, counts))

@@ -29,10 +29,16 @@ class SB3Learner:
         if settings.algorithm == "base":
             raw = SB3VecEnv(FieldVectorEnv(settings.farms, scenario, settings.shadow_price))
         elif settings.stock:
-            raw = make_vec_env(scenario, settings.farms, action_mode="doses" if settings.algorithm == "ppo" else "bids")
+            raw = make_vec_env(
+                scenario, settings.farms, action_mode="doses" if settings.algorithm == "ppo" else "bids"
+            )
         else:
             raw = FieldsAsAgents(scenario, settings.farms)
-        self.env = VecNormalize(raw) if settings.stock else VecNormalize(raw, clip_obs=np.inf, gamma=settings.discount)
+        self.env = (
+            VecNormalize(raw)
+            if settings.stock
+            else VecNormalize(raw, clip_obs=np.inf, gamma=settings.discount)
+        )
         self.model: Any = self._new_model()
         self._rows_per_step = raw.num_envs // settings.farms
 
@@ -75,11 +81,22 @@ class SB3Learner:
         common: dict[str, Any] = {"env": self.env, "seed": s.seed, "device": "cpu"}
         replay = max(10 * s.farms, REPLAY_FLOATS // int(np.prod(self.env.observation_space.shape or ())))
         if s.stock:
-            return PPO("MlpPolicy", **common) if s.algorithm == "ppo" else SAC("MlpPolicy", buffer_size=replay, **common)
+            return (
+                PPO("MlpPolicy", **common)
+                if s.algorithm == "ppo"
+                else SAC("MlpPolicy", buffer_size=replay, **common)
+            )
         common |= {"gamma": s.discount, "batch_size": s.batch, "ent_coef": s.entropy}
         layers = {"net_arch": [s.width, s.width], "activation_fn": torch.nn.Tanh}
         if s.algorithm == "sac":
-            return SAC("MlpPolicy", policy_kwargs=layers, buffer_size=replay, gradient_steps=s.epochs, tau=0.02, **common)
+            return SAC(
+                "MlpPolicy",
+                policy_kwargs=layers,
+                buffer_size=replay,
+                gradient_steps=s.epochs,
+                tau=0.02,
+                **common,
+            )
         common |= {"n_steps": s.days_per_update, "n_epochs": s.epochs, "gae_lambda": s.trace_decay}
         model = PPO("MlpPolicy", policy_kwargs=layers | {"log_std_init": s.log_std}, **common)
         if s.algorithm == "base":
@@ -90,10 +107,18 @@ class SB3Learner:
         """The actor's layers, with `VecNormalize`'s scaling in front."""
         policy, squashed = self.model.policy, isinstance(self.model, SAC)
         hidden = policy.actor.latent_pi if squashed else policy.mlp_extractor.policy_net
-        layers = {"first": hidden[0], "second": hidden[2], "last": policy.actor.mu if squashed else policy.action_net}
+        layers = {
+            "first": hidden[0],
+            "second": hidden[2],
+            "last": policy.actor.mu if squashed else policy.action_net,
+        }
         seen: Any = self.env.obs_rms
         gain = np.where(seen.var > CONSTANT, (seen.var + self.env.epsilon) ** -0.5, 0)
-        weights = {"centre": seen.mean.astype(np.float32), "gain": gain.astype(np.float32), "squashed": np.array(squashed)}
+        weights = {
+            "centre": seen.mean.astype(np.float32),
+            "gain": gain.astype(np.float32),
+            "squashed": np.array(squashed),
+        }
         for name, layer in layers.items():
             weights |= {f"{name}.{key}": tensor.numpy().copy() for key, tensor in layer.state_dict().items()}
         return weights

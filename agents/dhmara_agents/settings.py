@@ -39,26 +39,30 @@ class TrainSettings(Settings):
 
     def rate_in(self, index: int) -> float:
         """The learning rate of a round: it falls geometrically."""
-        return self.learning_rate * (self.final_learning_rate / self.learning_rate) ** (index / max(1, self.rounds - 1))
+        return self.learning_rate * (self.final_learning_rate / self.learning_rate) ** (
+            index / max(1, self.rounds - 1)
+        )
 
 
 # Chosen on the training and validation seasons of `paper` and `farm`.
 DEFAULTS: dict[str, dict[str, Any]] = {
     "ppo": {"steps": 600_000, "batch": 4096, "discount": 0.97},
-    "sac": {"steps": 200_000, "batch": 1024, "epochs": 2, "entropy": 0.01},
+    "sac": {"steps": 120_000, "rounds": 10, "batch": 1024, "epochs": 2, "entropy": 0.01},
     "base": {
-        "steps": 4_000_000,
-        "rounds": 5,
+        "steps": 2_000_000,
+        "rounds": 4,
         "validation_seasons": 4,
-        "farms": 256,
-        "batch": 4096,
-        "discount": 0.99,
-        "trace_decay": 0.9,
-        "entropy": 1e-3,
+        "farms": 128,
+        "batch": 2048,
+        "discount": 0.97,
+        "entropy": 0.003,
     },
     "learned-bids": {"steps": 20_000_000, "rounds": 20, "farms": 64, "final_learning_rate": 1e-4},
 }
-STOCK = {"ppo": {"steps": 200_000, "farms": 4}, "sac": {"steps": 20_000, "farms": 4}}
+STOCK = {
+    "ppo": {"steps": 81_920, "rounds": 10, "farms": 4},
+    "sac": {"steps": 16_000, "rounds": 10, "farms": 4},
+}
 
 
 def settings_for(algorithm: str, **changes: Any) -> TrainSettings:

@@ -54,7 +54,9 @@ class Stored:
             raise InputError(f"{path}: is damaged, or is not a policy that dhmara trained") from None
         if size > MAX_BYTES:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES >> 20} MB")
-        raise InputError(f"{path}: has version {header['version']!r}, and this release reads version {VERSION}")
+        raise InputError(
+            f"{path}: has version {header['version']!r}, and this release reads version {VERSION}"
+        )
 
     def mismatch(self, farm: Farm) -> str | None:
         """Why this network does not fit a farm, or None. The number of fields never matters."""

@@ -89,7 +89,9 @@ def _run(
             learner.save(checkpoint)
 
             stored, steps = learner.export(), (index + 1) * settings.steps_per_round
-            policy = from_stored(stored, scenario.farm) if stored else load_policy(scenario.farm, learner.model)
+            policy = (
+                from_stored(stored, scenario.farm) if stored else load_policy(scenario.farm, learner.model)
+            )
             profit = _validate(scenario, policy, settings.validation_seasons)
             if all(profit > row["profit"] for row in folder.history):
                 about = {"command": command, "settings": settings.model_dump(), "steps": steps}
@@ -108,7 +110,9 @@ def _run(
 
 def _validate(scenario: Scenario, policy: Policy, seasons: int) -> float:
     env, years = FarmEnv(scenario), scenario.source("train").real.years
-    played = [play_season(env, policy, VALIDATION_SEED + i, year=years[i % len(years)]) for i in range(seasons)]
+    played = [
+        play_season(env, policy, VALIDATION_SEED + i, year=years[i % len(years)]) for i in range(seasons)
+    ]
     return float(np.mean([season.profit for season in played]))
 
 

@@ -64,7 +64,9 @@ class SB3VecEnv(VecEnv):
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         """Call a method that takes the farm's index first, such as `view`."""
-        return [getattr(self.envs.unwrapped, method_name)(f, *args, **kwargs) for f in self._get_indices(indices)]
+        return [
+            getattr(self.envs.unwrapped, method_name)(f, *args, **kwargs) for f in self._get_indices(indices)
+        ]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -38,7 +38,9 @@ class Hindsight(Policy):
         super().__init__(farm)
         check_count("sweeps", sweeps, 0, 1000)
         self.sweeps = sweeps
-        self._rollout = Rollout(farm, base_policy, forecast="point", machine_price=machine_price, solver=solver)
+        self._rollout = Rollout(
+            farm, base_policy, forecast="point", machine_price=machine_price, solver=solver
+        )
         self._env: FarmEnv | None = None
         self._plan: np.ndarray | None = None
 
@@ -52,7 +54,9 @@ class Hindsight(Policy):
 
     def act(self, view: View) -> np.ndarray:
         if self._env is None:
-            raise InputError("hindsight needs the real weather: use play_season, or call reveal(env.unwrapped)")
+            raise InputError(
+                "hindsight needs the real weather: use play_season, or call reveal(env.unwrapped)"
+            )
         if self._plan is None:
             self._plan = self._best_plan(self._env)
         return self._plan[view.day].copy()

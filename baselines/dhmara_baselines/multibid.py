@@ -75,5 +75,6 @@ class MultiBid(BiddingPolicy):
         projection = Projection(farm.clients, fields.state, fields.day, farm.doses, futures, self.base_policy)
         gain, later, _ = project(projection, self.threads, self.spreader)
         gain, later = farm.area[:, None, None] * gain[0], farm.area[:, None, None] * later[0]
-        values = gain @ farm.product_price - (farm.volumes + later) @ farm.resource_price  # (3)
-        return Bids(gain, later, farm.volumes, values)
+        income = np.tensordot(gain, farm.product_price, 1)  # π·g
+        cost = np.tensordot(farm.volumes + later, farm.resource_price, 1)  # ρ·(ū + ℓ)
+        return Bids(gain, later, farm.volumes, values=income - cost)  # (3)

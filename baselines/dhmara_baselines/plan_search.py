@@ -41,7 +41,9 @@ class PlanSearch:
                 changed[when, fields] -= _lowering(plan, when, fields, moves[:, side], day)
             if (farm.volumes[fields, changed].sum(axis=(0, 1)) <= farm.budget).all():
                 plan = changed
-            states = farm.clients.step(states, farm.doses[plan[day]], self.known.on(day, fields), farm.start_day + day)
+            states = farm.clients.step(
+                states, farm.doses[plan[day]], self.known.on(day, fields), farm.start_day + day
+            )
         return plan
 
     def _values(self, plan: np.ndarray, day: int, neighbours: np.ndarray, part: np.ndarray) -> np.ndarray:

@@ -39,7 +39,9 @@ class Projection:
     def compiled(self) -> bool:
         """Whether it runs in the kernel, which releases the GIL."""
         rule = self.base_policy
-        return self.clients.wheat is not None and isinstance(rule, Rule) and not np.ravel(rule.amount)[1:].any()
+        return (
+            self.clients.wheat is not None and isinstance(rule, Rule) and not np.ravel(rule.amount)[1:].any()
+        )
 
     def part(self, first: int, last: int) -> "Projection":
         """The same for a range of the clients."""

@@ -59,12 +59,16 @@ class Rollout(MultiBid):
             if price is not None:
                 check_number(name, price, 0, 1e12)
         if (horizon is None) != (terminal_value is None):
-            raise InputError("horizon and terminal_value go together: without a value, the harvest is out of sight")
+            raise InputError(
+                "horizon and terminal_value go together: without a value, the harvest is out of sight"
+            )
         if horizon is not None:
             check_count("horizon", horizon, 1, 10_000)
         self.samples, self.forecast, self.horizon = samples, forecast, horizon
         self.machine_price, self.budget_price = machine_price, budget_price
-        self.terminal_value = None if terminal_value is None else find_function("terminal_value", terminal_value)
+        self.terminal_value = (
+            None if terminal_value is None else find_function("terminal_value", terminal_value)
+        )
 
     def bids(self, view: View) -> Bids:
         """Each dose today, followed by the base policy, averaged over the futures."""
@@ -84,8 +88,12 @@ class Rollout(MultiBid):
 
     def _projection(self, view: View) -> Projection:
         forecast, fields = view.forecast, view.fields
-        futures = forecast.sample(self.samples, self.rng) if self.forecast == "sampled" else forecast.point()[None]
-        whole = Projection(self.farm.clients, fields.state, fields.day, self.farm.doses, futures, self.base_policy)
+        futures = (
+            forecast.sample(self.samples, self.rng) if self.forecast == "sampled" else forecast.point()[None]
+        )
+        whole = Projection(
+            self.farm.clients, fields.state, fields.day, self.farm.doses, futures, self.base_policy
+        )
         if futures.shape[1] <= (self.horizon or math.inf):
             return whole
         return replace(whole, futures=futures[:, : self.horizon], terminal_value=self.terminal_value)

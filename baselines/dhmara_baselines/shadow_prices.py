@@ -9,7 +9,8 @@ from dhmara_baselines.projection import Projection
 from dhmara_gym import Farm
 
 MOST_FIELDS = 48  # a larger farm is represented by this many of its fields
-MORE_CAPACITY = 1.25
+# Fields do not all peak at once, so one in need can get about this many times its fair share.
+SHARES = (1.5, 2.0)
 RATIONS = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
 
 
@@ -20,22 +21,25 @@ class Survey:
         count = len(farm.area)
         rows = np.linspace(0, count - 1, min(count, MOST_FIELDS)).round().astype(int)
         self.farm, self._area = farm, farm.area[rows] * farm.area.sum() / farm.area[rows].sum()
-        self._idle = replace(bids, clients=bids.clients.take(rows), states=bids.states[rows], doses=bids.doses[:1])
+        self._idle = replace(
+            bids, clients=bids.clients.take(rows), states=bids.states[rows], doses=bids.doses[:1]
+        )
 
     def machine_price(self) -> np.ndarray:
         """(r,) the price of a unit of future delivery: the cost of the visit plus the rent of the machine.
 
-        The rent is what more capacity would earn if every field got its fair share, spread over all
-        that the fleet will deliver. It is near zero when the machines will be idle.
+        The rent is what more capacity would earn under the fair-share rule, per unit that the fleet
+        will deliver. It is near zero when the machines will be idle.
         """
         farm, rule = self.farm, fair_share(self.farm)
         price = visit_price(farm)
         if farm.clients.wheat is not None:
-            larger = replace(rule, amount=MORE_CAPACITY * np.ravel(rule.amount)[0])
-            profit, used = self._outcome(replace(self._idle, base_policy=rule), price)
-            more_profit, _ = self._outcome(replace(self._idle, base_policy=larger), price)
+            rules = [replace(rule, amount=share * np.ravel(rule.amount)[0]) for share in SHARES]
+            (profit, used), (more, _) = (
+                self._outcome(replace(self._idle, base_policy=r), price) for r in rules
+            )
             if used[0] > 0:
-                price[0] += max(0.0, more_profit - profit) / ((MORE_CAPACITY - 1) * used[0])
+                price[0] += max(0.0, more - profit) / ((SHARES[1] / SHARES[0] - 1) * used[0])
         return price
 
     def budget_price(self, left: np.ndarray) -> tuple[float, np.ndarray]:
@@ -58,7 +62,9 @@ class Survey:
 
     def _outcome(self, projection: Projection, surcharge: np.ndarray) -> tuple[float, np.ndarray]:
         gain, later, rest = (np.tensordot(self._area, x.mean(axis=0)[:, 0], 1) for x in projection.run())
-        return float(gain @ self.farm.product_price + rest - later @ (self.farm.resource_price + surcharge)), later
+        return float(
+            gain @ self.farm.product_price + rest - later @ (self.farm.resource_price + surcharge)
+        ), later
 
 
 def visit_price(farm: Farm) -> np.ndarray:

@@ -11,7 +11,7 @@ from dhmara_baselines.projection import Projection
 Result = tuple[np.ndarray, np.ndarray, np.ndarray]
 Spreader = Callable[[Sequence[Projection]], Iterable[Result]]
 
-LANES_PER_PART = 1920  # bids of a part: whole blocks, and small enough to keep every core busy
+LANES_PER_PART = 4000  # bids of a part: whole blocks, and small enough to keep every core busy
 LANE_FUTURES_PER_PART = 500_000  # bounds a part's memory
 SMALL = 200_000  # field-days that are done before a thread would have started
 

@@ -21,21 +21,29 @@ GRID: dict[str, list[float]] = {
 }
 
 
-def tune_threshold(scenario: Scenario, seasons: int, fixed: dict[str, float] | None = None) -> dict[str, float]:
+def tune_threshold(
+    scenario: Scenario, seasons: int, fixed: dict[str, float] | None = None
+) -> dict[str, float]:
     """The settings of `Threshold` with the best mean profit, going through the training years in turn.
 
     It searches one setting at a time, leaving those in `fixed` alone, until none improves.
     """
     env, years = FarmEnv(scenario), scenario.source("train").real.years
     levels = len(scenario.farm.doses)
-    grid = {key: values for key, values in (GRID | {"level": list(range(1, levels))}).items() if key not in (fixed or {})}
+    grid = {
+        key: values
+        for key, values in (GRID | {"level": list(range(1, levels))}).items()
+        if key not in (fixed or {})
+    }
     profits: dict[tuple[float, ...], float] = {}
 
     def profit(settings: dict[str, float]) -> float:
         key = tuple(settings.values())
         if key not in profits:
             policy = Threshold(scenario.farm, **settings)  # type: ignore[arg-type]
-            played = (play_season(env, policy, TUNING_SEED + i, year=years[i % len(years)]) for i in range(seasons))
+            played = (
+                play_season(env, policy, TUNING_SEED + i, year=years[i % len(years)]) for i in range(seasons)
+            )
             profits[key] = float(np.mean([season.profit for season in played]))
         return profits[key]
 

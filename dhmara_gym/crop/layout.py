@@ -35,18 +35,16 @@ AIR_DRY, WILTING_POINT, FIELD_CAPACITY, SATURATED, MAX_DRAINAGE, MAX_ROOT_DEPTH,
 PER_DRY_RANGE, PER_WET_RANGE, VARIETY = range(7, 10)
 
 # Rows of a block: the state, the site, then today's inputs and intermediate results.
-LANES = 96
+LANES = 200
 SITE = STATES
 (
     RAIN_TODAY,
     IRRIGATION,
-    SOIL_COVER,
-    LIGHT_CAUGHT,
-    INFLOW,
-    EVAPORATION,
-    DEMAND,
+    BARE,
+    LIGHT_LOST,
+    NEW_WATER,
+    LOSS,
     STRESS,
-    WETNESS,
     GROWTH,
     DEATH_RATE,
     SHOOT_GROWTH,
@@ -58,7 +56,7 @@ SITE = STATES
     AMOUNT,
     WATER_USED,
     ROWS,
-) = range(SITE + VARIETY, SITE + VARIETY + 20)
+) = range(SITE + VARIETY, SITE + VARIETY + 18)
 
 # A variety's row: its numbers, then each table as rows of (knot, value, slope, value, slope, ...).
 _NUMBERS = [name for name, field in Crop.model_fields.items() if isinstance(field.default, float)]

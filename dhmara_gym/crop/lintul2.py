@@ -19,6 +19,10 @@ PSYCHROMETER = 0.067  # kPa/°C
 LATENT_HEAT = 2.4e6  # J/kg
 STEFAN_BOLTZMANN = 5.668e-8 * 86400  # J/(m²·d·K⁴)
 
+# What is known of a block. In all but MIXED, every field is up, unripe and in the same segment of the
+# partitioning table, and only the grain is weighed. Then all are past the juvenile stage, then anthesis.
+MIXED, EMERGED, ESTABLISHED, FLOWERED = range(4)
+
 
 @inlined
 def clip(x: float, low: float, high: float) -> float:
@@ -26,11 +30,14 @@ def clip(x: float, low: float, high: float) -> float:
 
 
 @inlined
-def _decay(x: float) -> float:
-    """exp(−x) for x ≥ 0, within 2e-10. Unlike `math.exp`, a polynomial vectorises."""
-    y = least(x, 40.0) * (-1 / 32)
-    square = y * y
-    y = (1 + y) + square * ((1 / 2 + y * (1 / 6)) + square * ((1 / 24 + y * (1 / 120)) + square * (1 / 720)))
+def _decay(rate: float, x: float) -> float:
+    """exp(−rate · x) for a product from 0 to 40, within 2e-10. Unlike `math.exp`, it vectorises.
+
+    It is the 32nd power of a Taylor polynomial, whose coefficients are worked out outside the loop.
+    """
+    c = rate * (-1 / 32)
+    tail = c**4 * (1 / 24) + x * (c**5 * (1 / 120) + x * (c**6 * (1 / 720)))
+    y = 1 + x * (c + x * (c**2 * (1 / 2) + x * (c**3 * (1 / 6) + x * tail)))
     for _ in range(5):
         y *= y
     return y
@@ -63,125 +70,125 @@ def _ageing(variety: np.ndarray, temperature: float) -> float:
 
 @inlined
 def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
-    """Shade cast by the leaves. Also returns the least and greatest temperature sum."""
+    """The shares of radiation and light that pass the leaves. Also returns the range of temperature sums."""
     youngest, oldest = b.FAR, 0.0
+    opaque = 40 / greatest(crop.radiation_extinction, crop.light_extinction)
     for i in range(lanes):
-        leaf_area = block[at(b.LEAF_AREA, i)]
-        block[at(b.SOIL_COVER, i)] = 1 - _decay(crop.radiation_extinction * leaf_area)
-        block[at(b.LIGHT_CAUGHT, i)] = 1 - _decay(crop.light_extinction * leaf_area)
+        leaf_area = least(block[at(b.LEAF_AREA, i)], opaque)
+        block[at(b.BARE, i)] = _decay(crop.radiation_extinction, leaf_area)
+        block[at(b.LIGHT_LOST, i)] = _decay(crop.light_extinction, leaf_area)
         youngest = least(youngest, block[at(b.TEMPERATURE_SUM, i)])
         oldest = greatest(oldest, block[at(b.TEMPERATURE_SUM, i)])
     return youngest, oldest
 
 
 @inlined
-def _shares(block: np.ndarray, lanes: int, variety: np.ndarray, youngest: float, oldest: float) -> None:
-    """Look up the partitioning table, with one pass for each segment that some lane is in."""
-    row = b.SHARE_TABLE
-    while variety[row + SHARE_WIDTH] <= youngest:
-        row += SHARE_WIDTH
-    while variety[row] <= oldest:
-        knot, root, d_root, leaf, d_leaf, grain, d_grain, stem, d_stem = read_tuple(variety, row, SHARE_WIDTH)
-        for i in range(lanes):
-            past = block[at(b.TEMPERATURE_SUM, i)] - knot
-            if past >= 0:
-                block[at(b.ROOT_SHARE, i)] = root + d_root * past
-                block[at(b.LEAF_SHARE, i)] = leaf + d_leaf * past
-                block[at(b.GRAIN_SHARE, i)] = grain + d_grain * past
-                block[at(b.STEM_SHARE, i)] = stem + d_stem * past
-        row += SHARE_WIDTH
-
-
-@inlined
-def _potential_rates(block: np.ndarray, lanes: int, crop: Any, wet_soil: float, wet_canopy: float) -> None:
-    """Interception, and the evaporation and transpiration that moist soil would allow."""
-    for i in range(lanes):
-        rain, cover = block[at(b.RAIN_TODAY, i)], block[at(b.SOIL_COVER, i)]
-        intercepted = least(rain, crop.interception * block[at(b.LEAF_AREA, i)])
-        block[at(b.INFLOW, i)] = rain + block[at(b.IRRIGATION, i)] - intercepted
-        block[at(b.EVAPORATION, i)] = (1 - cover) * wet_soil
-        block[at(b.DEMAND, i)] = greatest(0.0, cover * wet_canopy - crop.wet_canopy_saving * intercepted)
-
-
-@inlined
-def _actual_rates(block: np.ndarray, lanes: int, crop: Any) -> None:
-    """How far dry or waterlogged soil holds evaporation and transpiration back."""
+def _water(block: np.ndarray, lanes: int, crop: Any, wet_soil: float, wet_canopy: float) -> None:
+    """Interception, and how far dry or waterlogged soil holds evaporation and transpiration back."""
     for i in range(lanes):
         water, depth = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)]
-        wilting, demand = block[at(b.SITE + b.WILTING_POINT, i)], block[at(b.DEMAND, i)]
-        holding = block[at(b.SITE + b.FIELD_CAPACITY, i)] - wilting
+        rain, bare = block[at(b.RAIN_TODAY, i)], block[at(b.BARE, i)]
+        intercepted = least(rain, crop.interception * block[at(b.LEAF_AREA, i)])
+        demand = greatest(0.0, wet_canopy - bare * wet_canopy - crop.wet_canopy_saving * intercepted)
+
         # θcr − θwp is critical / tolerance. One division serves both that fraction and θ.
-        tolerance = demand + crop.transpiration_constant
+        wilting, tolerance = block[at(b.SITE + b.WILTING_POINT, i)], demand + crop.transpiration_constant
+        holding = block[at(b.SITE + b.FIELD_CAPACITY, i)] - wilting
         critical = greatest(crop.critical_margin * tolerance, demand * holding)
         reciprocal = 1 / (depth * critical)
         content = water * critical * reciprocal
-        wetness = water - wilting * depth
-        supply = wetness * tolerance * reciprocal
+        supply = (water - wilting * depth) * tolerance * reciprocal
         aeration = (block[at(b.SITE + b.SATURATED, i)] - content) * block[at(b.SITE + b.PER_WET_RANGE, i)]
+        uptake = clip(aeration if supply > 1 else supply, 0.0, 1.0)
         drying = (content - block[at(b.SITE + b.AIR_DRY, i)]) * block[at(b.SITE + b.PER_DRY_RANGE, i)]
-        block[at(b.STRESS, i)] = clip(aeration if supply > 1 else supply, 0.0, 1.0)
-        block[at(b.EVAPORATION, i)] *= clip(drying, 0.0, 1.0)
-        block[at(b.WETNESS, i)] = wetness
+
+        block[at(b.NEW_WATER, i)] = water + rain + block[at(b.IRRIGATION, i)] - intercepted
+        block[at(b.LOSS, i)] = bare * wet_soil * clip(drying, 0.0, 1.0) + demand * uptake  # negative with dew
+        block[at(b.STRESS, i)] = uptake if demand > 0 else 0.0
 
 
 @inlined
-def _water_balance(block: np.ndarray, lanes: int, crop: Any) -> None:
+def _water_balance(block: np.ndarray, lanes: int) -> None:
     """Losses limited to the water there is, drainage and runoff. Completes the stress factor."""
     for i in range(lanes):
-        water, depth = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)]
-        demand, uptake = block[at(b.DEMAND, i)], block[at(b.STRESS, i)]
-        wanted = block[at(b.EVAPORATION, i)] + demand * uptake  # negative on a day of dew
+        water, depth, wanted = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)], block[at(b.LOSS, i)]
         loss = least(wanted, water - block[at(b.SITE + b.AIR_DRY, i)] * depth)
-        wetted = water + block[at(b.INFLOW, i)] - loss
+        wetted = block[at(b.NEW_WATER, i)] - loss
         excess = wetted - block[at(b.SITE + b.FIELD_CAPACITY, i)] * depth
         drained = wetted - clip(excess, 0.0, block[at(b.SITE + b.MAX_DRAINAGE, i)])
-        after_runoff = least(drained, block[at(b.SITE + b.SATURATED, i)] * depth)
-        live = block[at(b.TEMPERATURE_SUM, i)] <= crop.maturity_sum
-        block[at(b.WATER, i)] = after_runoff if live else water
-        block[at(b.STRESS, i)] = uptake * loss / wanted if live & (demand > 0) & (wanted > 0) else 0.0
+        block[at(b.NEW_WATER, i)] = least(drained, block[at(b.SITE + b.SATURATED, i)] * depth)
+        block[at(b.STRESS, i)] *= greatest(loss, 0.0) / greatest(wanted, 1e-300)
 
 
 @inlined
-def _growth(block: np.ndarray, lanes: int, crop: Any, radiation: float, ageing: float) -> None:
-    """Dry matter made from light, the part of it that is grain, and the leaves' death rate."""
-    potential = crop.light_use_efficiency * crop.active_radiation_share * radiation
+def _shares(segment: Any, age: float) -> tuple[float, float, float, float]:
+    """The root, leaf, grain and stem shares within one segment of the partitioning table."""
+    knot, root, d_root, leaf, d_leaf, grain, d_grain, stem, d_stem = segment
+    past = age - knot
+    return root + d_root * past, leaf + d_leaf * past, grain + d_grain * past, stem + d_stem * past
+
+
+@inlined
+def _look_up_shares(block: np.ndarray, lanes: int, variety: np.ndarray, row: int, oldest: float) -> None:
+    """Fill the rows of shares, with one pass for each segment from `row` that some lane is in."""
+    while variety[row] <= oldest:
+        segment = read_tuple(variety, row, SHARE_WIDTH)
+        for i in range(lanes):
+            if block[at(b.TEMPERATURE_SUM, i)] >= segment[0]:
+                root, leaf, grain, stem = _shares(segment, block[at(b.TEMPERATURE_SUM, i)])
+                block[at(b.ROOT_SHARE, i)], block[at(b.LEAF_SHARE, i)] = root, leaf
+                block[at(b.GRAIN_SHARE, i)], block[at(b.STEM_SHARE, i)] = grain, stem
+        row += SHARE_WIDTH
+
+
+@inlined
+def _grow(block: np.ndarray, lanes: int, crop: Any, today: Any, segment: Any, stage: int) -> None:
+    """Growth, leaves, roots and development. `stage` is a constant, so the compiler drops what it rules out."""
+    even, rooting, seedlings = stage != MIXED, stage != FLOWERED, stage <= EMERGED
+    day, warmth, potential, juvenile, ageing = today
     shading_slope = crop.shading_death_rate / crop.shading_leaf_area
     for i in range(lanes):
-        stress, root_share = block[at(b.STRESS, i)], block[at(b.ROOT_SHARE, i)]
-        growth = potential * block[at(b.LIGHT_CAUGHT, i)] * stress
-        # Drought moves growth to the roots, r′ = r / comfort, and scales the rest by (1 − r′)/(1 − r).
-        comfort = least(1.0, stress + crop.root_stress_offset)
-        shoot_growth = growth * (comfort - root_share) / (comfort * (1 - root_share))
-        block[at(b.GROWTH, i)], block[at(b.SHOOT_GROWTH, i)] = growth, shoot_growth
-        block[at(b.GRAIN, i)] += shoot_growth * block[at(b.GRAIN_SHARE, i)]
-
-        age = block[at(b.TEMPERATURE_SUM, i)]
-        shading = shading_slope * (block[at(b.LEAF_AREA, i)] - crop.shading_leaf_area)
-        death = greatest(ageing if age >= crop.anthesis_sum else 0.0, least(shading, crop.shading_death_rate))
-        block[at(b.DEATH_RATE, i)] = death if age <= crop.maturity_sum else 0.0
-
-
-@inlined
-def _development(block: np.ndarray, lanes: int, crop: Any, day: int, warmth: float, juvenile: float) -> None:
-    """Emergence, leaf area, rooting depth and the temperature sum."""
-    for i in range(lanes):
         age, leaf_area = block[at(b.TEMPERATURE_SUM, i)], block[at(b.LEAF_AREA, i)]
-        wetness, depth = block[at(b.WETNESS, i)], block[at(b.ROOT_DEPTH, i)]
-        live = age <= crop.maturity_sum
-        sprouts = live & (leaf_area == 0) & (day >= block[at(b.SITE + b.EMERGENCE_DAY, i)]) & (wetness > 0)
-        up = live & (leaf_area > 0) | sprouts
+        depth, live = block[at(b.ROOT_DEPTH, i)], even or age <= crop.maturity_sum
+        wetness = block[at(b.WATER, i)] - block[at(b.SITE + b.WILTING_POINT, i)] * (1000 * depth)
+        water, stress = block[at(b.NEW_WATER, i)], block[at(b.STRESS, i)]
+        stress = stress if live else 0.0
+        if even:
+            to_root, to_leaf, to_grain, _ = _shares(segment, age)
+        else:
+            to_root, to_leaf = block[at(b.ROOT_SHARE, i)], block[at(b.LEAF_SHARE, i)]
+            to_grain = block[at(b.GRAIN_SHARE, i)]
 
-        young = (age < crop.juvenile_sum) & (leaf_area < crop.juvenile_leaf_area)
-        by_warmth = leaf_area * juvenile * block[at(b.STRESS, i)]
-        by_weight = crop.specific_leaf_area * block[at(b.SHOOT_GROWTH, i)] * block[at(b.LEAF_SHARE, i)]
-        grown = leaf_area + (by_warmth if young else by_weight) - block[at(b.DEATH_RATE, i)] * leaf_area
-        block[at(b.LEAF_AREA, i)] = crop.initial_leaf_area if sprouts else grown
+        # Drought moves growth to the roots, r′ = r / comfort, and scales the rest by (1 − r′)/(1 − r).
+        growth = (potential - potential * block[at(b.LIGHT_LOST, i)]) * stress
+        comfort = least(1.0, stress + crop.root_stress_offset)
+        shoot_growth = growth * (comfort - to_root) / (comfort * (1 - to_root))
+        block[at(b.GRAIN, i)] += shoot_growth * to_grain
 
-        room = depth < block[at(b.SITE + b.MAX_ROOT_DEPTH, i)]
-        deeper = crop.root_growth_rate if up & (wetness >= 0) & room & (age < crop.anthesis_sum) else 0.0
-        block[at(b.ROOT_DEPTH, i)] = depth + deeper
-        block[at(b.WATER, i)] += 1000 * deeper * block[at(b.SITE + b.FIELD_CAPACITY, i)]
+        shading = least(shading_slope * (leaf_area - crop.shading_leaf_area), crop.shading_death_rate)
+        flowered = not rooting or age >= crop.anthesis_sum
+        death = greatest(ageing if flowered else 0.0, shading) if live else 0.0
+        young = seedlings and (age < crop.juvenile_sum) & (leaf_area < crop.juvenile_leaf_area)
+        spread = (
+            leaf_area * juvenile * stress if young else crop.specific_leaf_area * (shoot_growth * to_leaf)
+        )
+        sown = day >= block[at(b.SITE + b.EMERGENCE_DAY, i)]
+        sprouts = not even and live & (leaf_area == 0) & sown & (wetness > 0)
+        block[at(b.LEAF_AREA, i)] = (
+            crop.initial_leaf_area if sprouts else (leaf_area + spread) - death * leaf_area
+        )
+
+        up = even or live & (leaf_area > 0) | sprouts
+        if rooting:
+            room = depth < block[at(b.SITE + b.MAX_ROOT_DEPTH, i)]
+            deeper = crop.root_growth_rate if up & (wetness >= 0) & room & (not flowered) else 0.0
+            water += 1000 * deeper * block[at(b.SITE + b.FIELD_CAPACITY, i)]
+            block[at(b.ROOT_DEPTH, i)] = depth + deeper
+        block[at(b.WATER, i)] = water if live else block[at(b.WATER, i)]
         block[at(b.TEMPERATURE_SUM, i)] = age + (warmth if up else 0.0)
+        if not even:
+            block[at(b.GROWTH, i)], block[at(b.SHOOT_GROWTH, i)] = growth, shoot_growth
+            block[at(b.DEATH_RATE, i)] = death
 
 
 @inlined
@@ -207,19 +214,30 @@ def advance(
     """
     crop = b.crop_numbers(variety)
     temperature = (weather[TMIN] + weather[TMAX]) / 2
-    warmth = greatest(0.0, temperature - crop.base_temperature)
-    juvenile = math.exp(crop.juvenile_growth_rate * warmth) - 1
     wet_soil, wet_canopy = _penman(weather, temperature, crop)
-
     youngest, oldest = _canopy(block, lanes, crop)
     if youngest > crop.maturity_sum:
         return False
-    _shares(block, lanes, variety, youngest, oldest)
-    _potential_rates(block, lanes, crop, wet_soil, wet_canopy)
-    _actual_rates(block, lanes, crop)
-    _water_balance(block, lanes, crop)
-    _growth(block, lanes, crop, weather[RADIATION], _ageing(variety, temperature))
-    _development(block, lanes, crop, day, warmth, juvenile)
+    _water(block, lanes, crop, wet_soil, wet_canopy)
+    _water_balance(block, lanes)
+
+    warmth = greatest(0.0, temperature - crop.base_temperature)
+    potential = crop.light_use_efficiency * crop.active_radiation_share * weather[RADIATION]
+    juvenile = math.exp(crop.juvenile_growth_rate * warmth) - 1 if youngest < crop.juvenile_sum else 0.0
+    today = day, warmth, potential, juvenile, _ageing(variety, temperature)
+    row = b.SHARE_TABLE
+    while variety[row + SHARE_WIDTH] <= youngest:
+        row += SHARE_WIDTH
+    segment = read_tuple(variety, row, SHARE_WIDTH)
+    if all_organs or youngest == 0 or oldest > crop.maturity_sum or oldest >= variety[row + SHARE_WIDTH]:
+        _look_up_shares(block, lanes, variety, row, oldest)
+        _grow(block, lanes, crop, today, segment, MIXED)
+    elif youngest < crop.juvenile_sum:
+        _grow(block, lanes, crop, today, segment, EMERGED)
+    elif youngest < crop.anthesis_sum:
+        _grow(block, lanes, crop, today, segment, ESTABLISHED)
+    else:
+        _grow(block, lanes, crop, today, segment, FLOWERED)
     if all_organs:
         _dry_matter(block, lanes)
     return True

@@ -83,7 +83,9 @@ class Simulator:
     def real_weather(self, f: int) -> tuple[np.ndarray, np.ndarray]:
         """Farm `f`'s weather (days, 6) and rain (days, m) for the whole season."""
         season = self.drawn[f]
-        return season.weather.copy(), np.broadcast_to(season.rain, (self.farm.days, len(self.farm.area))).copy()
+        return season.weather.copy(), np.broadcast_to(
+            season.rain, (self.farm.days, len(self.farm.area))
+        ).copy()
 
     def accept_bids(self, scores: np.ndarray) -> np.ndarray:
         """(N, m) the servable levels of greatest total score, for `scores` (N, m, s)."""

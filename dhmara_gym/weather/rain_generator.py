@@ -42,9 +42,11 @@ class RainGenerator:
         month = np.broadcast_to(months(start_day, days), rain.shape)
         wet, dry = rain >= WET_DAY, rain < WET_DAY
         known = (wet | dry)[:, 1:]
+        # Where no day was dry, or none wet, the chance after such a day is that after any day.
+        after = [known & before[:, :-1] if (known & before[:, :-1]).any() else known for before in (dry, wet)]
         transitions = [
-            [_sample(wet[:, 1:], known & before[:, :-1], month[:, 1:] == index).mean() for index in range(12)]
-            for before in (dry, wet)
+            [_sample(wet[:, 1:], which, month[:, 1:] == index).mean() for index in range(12)]
+            for which in after
         ]
         amounts = [_sample(rain - WET_DAY, wet, month == index) for index in range(12)]
         mean = np.array([max(sample.mean(), 1e-6) for sample in amounts])

@@ -16,7 +16,12 @@ from dhmara_gym import InputError, load_scenario
 @click.argument("algorithm", default="ppo", type=click.Choice(list(DEFAULTS)))
 @arguments.scenario_option
 @arguments.weather_option
-@click.option("--out", type=click.Path(path_type=Path), metavar="FOLDER", help="By default runs/ALGORITHM-SCENARIO-SEED.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    help="By default runs/ALGORITHM-SCENARIO-SEED.",
+)
 @click.option("--steps", type=int, metavar="N", help="The length of the run; each algorithm has its default.")
 @click.option("--seed", default=0, metavar="S", help="The same seed gives the same policy.")
 @click.option("--stock", is_flag=True, help="Use Stable-Baselines3's MlpPolicy and defaults.")
@@ -52,7 +57,13 @@ def command(
     if as_json:
         print_json({"version": 1, "policy": str(out), "history": history})
         return
-    rows = [[f"{row[key]:,.0f}" for key in ("steps", "seconds", "profit", "multibid_profit")] for row in history]
-    print_table("Mean profit on the validation seasons", ["Steps", "Seconds", "Policy (€)", "multibid (€)"], rows)
+    rows = [
+        [f"{row[key]:,.0f}" for key in ("steps", "seconds", "profit", "multibid_profit")] for row in history
+    ]
+    print_table(
+        "Mean profit on the validation seasons", ["Steps", "Seconds", "Policy (€)", "multibid (€)"], rows
+    )
     again = ["dhmara", "compare", "--scenario", scenario, *(["--weather", weather] if weather else [])]
-    click.echo(f"The best policy is in {out}. Test it with:\n  {shlex.join([*again, '--policies', f'multibid,{out}'])}")
+    click.echo(
+        f"The best policy is in {out}. Test it with:\n  {shlex.join([*again, '--policies', f'multibid,{out}'])}"
+    )

@@ -30,7 +30,9 @@ def plain(value: Any) -> Any:
 def scenario_digest(scenario: Scenario) -> str:
     """A digest of a scenario's settings, its weather and the code of its own client models."""
     settings = scenario.settings
-    digest = hashlib.sha256(json.dumps(plain(settings.model_dump(exclude_defaults=True)), sort_keys=True).encode())
+    digest = hashlib.sha256(
+        json.dumps(plain(settings.model_dump(exclude_defaults=True)), sort_keys=True).encode()
+    )
     for source in scenario.sources.values():
         digest.update(repr(source.real.years).encode() + source.real.seasons.tobytes())
     for group in settings.fields:

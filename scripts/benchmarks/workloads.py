@@ -1,0 +1,95 @@
+"""What we time of our own. Random actions are drawn beforehand, and resets are included."""
+
+from itertools import cycle
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from benchmarks.plain_lintul2 import SOIL, plain_season
+from benchmarks.timing import Workload
+from dhmara_baselines import MultiBid, make_policy, play_season
+from dhmara_gym import FarmEnv, Scenario, load_scenario, wageningen
+
+
+def plain_loop() -> Workload:
+    """Field-days of the scalar loop."""
+    weather, nothing = wageningen().window(1991, 58, 180), np.zeros(180)
+    return lambda: sum(plain_season(weather, nothing, 58, 60, SOIL)[1][0] for _ in range(20))
+
+
+def rollout_kernel(scenario: str) -> Workload:
+    """Field-days of all of a farm's bids over 16 sampled seasons. Days after ripeness do not count."""
+    env = FarmEnv(scenario)
+    env.reset(seed=0)
+    farm, futures = env.farm, env.view().forecast.sample(16, np.random.default_rng(0))
+    rows = np.arange(len(farm.area)).repeat(len(farm.doses))
+    wheat, doses = farm.clients.take(rows).wheat, np.resize(farm.doses, (1, len(rows)))
+    assert wheat is not None
+
+    def roll_out(days: int) -> np.ndarray:
+        return wheat.roll_out(farm.initial_states[rows], futures[:, :days], farm.start_day, doses)[0]
+
+    live = sum(int((~wheat.finished(states)).sum()) for days in range(farm.days) for states in roll_out(days))
+    return lambda: (roll_out(farm.days), live)[1]
+
+
+def vector_steps(mode: str) -> Workload:
+    """Field-days of 256 of the paper's farms, through a whole season and its autoreset."""
+    envs = gymnasium.make_vec("dhmara/Paper-v0", 256, action_mode=mode, autoreset_mode="SameStep")
+    envs.reset(seed=0)
+    actions = cycle([envs.action_space.sample() for _ in range(16)])
+
+    def season() -> float:
+        for _ in range(175):
+            envs.step(next(actions))
+        return 175 * 256 * 30
+
+    return season
+
+
+def single_steps(name: str) -> Workload:
+    """Steps through `gymnasium.make`."""
+    env: Any = gymnasium.make(name)
+    env.reset(seed=0)
+    actions = cycle([env.action_space.sample() for _ in range(1000)])
+
+    def steps() -> float:
+        for _ in range(1000):
+            _, _, terminated, truncated, _ = env.step(next(actions))
+            if terminated or truncated:
+                env.reset()
+        return 1000
+
+    return steps
+
+
+def seasons(policy: str, scenario: str | Scenario = "paper", **options: Any) -> Workload:
+    """Whole seasons, the environment included."""
+    env = FarmEnv(scenario)
+    player = make_policy(policy, env, **options)
+    return lambda: (play_season(env, player, 0), 1)[1]
+
+
+def bilinear_days() -> Workload:
+    """Seasons of `multibid` with the bilinear solver, scaled up from every 16th day's decision."""
+    env, views = FarmEnv(), []
+    play_season(env, MultiBid(env.farm, solver="dp"), 0, watch=lambda view, *_: views.append(view))
+    policy = MultiBid(env.farm, solver="bilinear")
+    return lambda: len([policy.act(view) for view in views[8::16]]) / len(views)
+
+
+def large_farm(fields: int) -> Scenario:
+    """`large-farm` with more fields of the same kinds, and the same ten machines."""
+    groups = load_scenario("large-farm").settings.model_dump(exclude_defaults=True)["fields"]
+    return load_scenario(
+        "large-farm", overrides={"fields": [g | {"count": g["count"] * fields // 1000} for g in groups]}
+    )
+
+
+def bids(threads: int) -> Workload:
+    """One morning's bids of 10,000 fields."""
+    env = FarmEnv(large_farm(10_000))
+    env.reset(seed=0)
+    policy, view = MultiBid(env.farm, threads=threads), env.view()
+    return lambda: (policy.bids(view), 1)[1]
