@@ -41,7 +41,7 @@ class CheckedModel(ClientModel):
 
     def observe(self, states: np.ndarray, day: int) -> np.ndarray:
         answer = self.model.observe(states.copy(), day)
-        return self._checked(f"observe on day {day}", answer, (len(states), self._features))
+        return self._checked(f"observe on day {day}", answer, (len(states), self._features)).clip(0, 1)
 
     def finished(self, states: np.ndarray) -> np.ndarray:
         return self._checked("finished", self.model.finished(states.copy()), (len(states),)) != 0

@@ -73,7 +73,7 @@ class Clients:
         for part in self.parts:
             rows = self._rows(part)
             own = part.model.observe(states[rows, : part.width], day)
-            features[rows, COMMON_FEATURES : COMMON_FEATURES + own.shape[1]] = own.clip(0, 1)
+            features[rows, COMMON_FEATURES : COMMON_FEATURES + own.shape[1]] = own
         return features
 
     def ask(self, states: np.ndarray, method: Callable[[ClientModel], Any]) -> np.ndarray:

@@ -56,7 +56,7 @@ class Farm:
         return Allocator(self.volumes, self.capacity, self.visit_cost, self.slots, solver, time_limit)
 
     def cheapest_visits(self) -> np.ndarray:
-        """(m, s) the cost of the visits for each dose on a day with no other work; inf if it cannot be served."""
+        """(m, s) the cost of each dose's visits on a day with no other work; inf if none can serve it."""
         areas, area_of = np.unique(self.area, return_inverse=True)
         cost = np.full((len(areas), len(self.doses)), np.inf)
         for row, area in enumerate(areas):

@@ -7,6 +7,7 @@ MAX_MACHINES = 1_000
 MAX_SLOTS = 96
 MAX_BIDS = 64
 MAX_RESOURCES = 16
+MAX_SAMPLES = 10_000  # futures drawn from a forecast at once
 MAX_SEASON_DAYS = 730
 MAX_SCENARIO_BYTES = 32 * 2**20
 MAX_VECTOR_FIELDS = 5_000_000  # over all farms of a vector environment

@@ -24,7 +24,8 @@ def test_imports_go_one_way(level):
 
 
 def without_extras(code, cwd):
-    hide = "import sys; sys.modules.update(dict.fromkeys(['torch', 'stable_baselines3', 'ray', 'pettingzoo', 'pandas']))\n"
+    extras = ["torch", "stable_baselines3", "ray", "pettingzoo", "pandas"]
+    hide = f"import sys; sys.modules.update(dict.fromkeys({extras}))\n"
     return subprocess.run([sys.executable, "-c", hide + code], capture_output=True, text=True, cwd=cwd)
 
 

@@ -75,8 +75,8 @@ class Actor:
         own = self.policy.observation_space.shape, self.policy.action_space
         if own != (shape, actions):
             raise InputError(
-                f"{self.name}: was trained with observations {own[0]} and actions {_short(own[1])}, but {needs} "
-                f"observations {shape} and actions {_short(actions)}"
+                f"{self.name}: was trained with observations {own[0]} and actions {_short(own[1])}, "
+                f"but {needs} observations {shape} and actions {_short(actions)}"
             )
 
 

@@ -13,16 +13,18 @@ from dhmara_gym import FarmVectorEnv
 from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.wrappers import VectorRelativeToRainfed
 
-RENT = 0.9  # below 1, so that winning a visit pays on average and offers stay above zero
+# As a share of what the day's visits earned on average. Below 1, winning a visit pays on average, which
+# keeps the offers above zero.
+RENT = 0.9
 
 
 class FieldsAsAgents(VecEnvWrapper):
     """`farms` farms in bid mode, shown as farms × m environments, one for each field.
 
-    A field sees `field_rows` and answers with an offer per unit of each dose; the allocator then decides for the farm.
-    Its reward per hectare is its own part of the reward relative to a rainfed twin. On a day when every
-    visit is taken, it also pays for each visit most of what the day's visits earned on average, since another
-    field could have had it. One reward for a whole farm would hide each bid's effect among the others'.
+    A field sees `field_rows` and answers with an offer per unit of each dose. The allocator then decides
+    for the farm. A field's reward per hectare is its own part of the reward relative to a rainfed twin,
+    because one reward for the whole farm would hide each offer's effect among the others'. On a day when
+    every visit is taken, a field also pays rent on its visits, since another could have had them.
     """
 
     def __init__(self, scenario: ScenarioLike = "paper", farms: int = 32) -> None:

@@ -11,9 +11,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dhmara_agents.inference import own_features
-from dhmara_baselines.options import check_number
 from dhmara_baselines.shadow_prices import visit_price
 from dhmara_gym import Farm, FieldBatch, load_scenario
+from dhmara_gym.checks import check_number
 from dhmara_gym.envs import actions
 from dhmara_gym.envs.arguments import chosen_year
 from dhmara_gym.known_weather import KnownWeather

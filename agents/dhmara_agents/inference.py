@@ -20,7 +20,7 @@ def split_observation(observation: np.ndarray, farm: Farm) -> tuple[np.ndarray, 
 
 def own_features(fields: FieldBatch) -> np.ndarray:
     """A field's features without its area."""
-    return np.delete(fields.features, AREA, axis=1)
+    return np.concatenate([fields.features[:, :AREA], fields.features[:, AREA + 1 :]], axis=1)
 
 
 def linear(weights: Weights, name: str, x: np.ndarray) -> np.ndarray:

@@ -86,5 +86,6 @@ def _pretrained(algorithm: str, farm: Farm) -> Stored:
             return stored
         reasons.append(f"{path.stem}: {reason}")
     raise InputError(
-        f"no pretrained {algorithm} fits ({'; '.join(reasons)}). Train one: dhmara train {algorithm} --scenario FILE"
+        f"no pretrained {algorithm} fits ({'; '.join(reasons)}). "
+        f"Train one: dhmara train {algorithm} --scenario FILE"
     )

@@ -13,9 +13,9 @@ import torch
 
 from dhmara_agents.inference import Weights
 from dhmara_agents.learned_bids import Lookahead, context
-from dhmara_agents.networks import Perceptron
 from dhmara_agents.settings import TrainSettings
 from dhmara_agents.stored import Stored, describe
+from dhmara_agents.value_network import ValueNetwork
 from dhmara_gym import FarmVectorEnv, Scenario
 from dhmara_gym.known_weather import KnownWeather
 from dhmara_gym.weather.record import RAIN
@@ -46,8 +46,7 @@ class PolicyIteration:
         self.allocator = self.farm.allocator()
         self.visit_cost = self.farm.cheapest_visits() / self.farm.area[:, None]
         inputs = self.farm.clients.feature_count - 1 + context(self.envs.reset(seed=0)[0], self.farm).shape[1]
-        self.network = Perceptron(inputs, 1, settings.width)
-        self.network.register_buffer("scale", torch.zeros(()))  # at 0, the first policy is to do nothing
+        self.network = ValueNetwork(inputs, settings.width)
         self.optimiser = torch.optim.Adam(self.network.parameters())
 
     def export(self) -> Stored:
@@ -87,7 +86,8 @@ class PolicyIteration:
         observation, _ = envs.reset(seed=seed)
         known = [KnownWeather(farm, *envs.hindsight_weather(f)) for f in range(count)]
         weather = np.array([each.weather for each in known])
-        season, running = [], np.ones(count, bool)
+        season: list[Day] = []
+        running = np.ones(count, bool)
         while running.any():
             t, views = len(season), [envs.view(f) for f in range(count)]
             states, shared = np.array([view.fields.state for view in views]), context(observation, farm)

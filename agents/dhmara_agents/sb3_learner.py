@@ -8,8 +8,8 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from dhmara_agents.field_env import FieldVectorEnv
 from dhmara_agents.field_agents import FieldsAsAgents
+from dhmara_agents.field_env import FieldVectorEnv
 from dhmara_agents.inference import Weights
 from dhmara_agents.settings import TrainSettings
 from dhmara_agents.stored import Stored, describe
@@ -98,7 +98,7 @@ class SB3Learner:
                 **common,
             )
         common |= {"n_steps": s.days_per_update, "n_epochs": s.epochs, "gae_lambda": s.trace_decay}
-        model = PPO("MlpPolicy", policy_kwargs=layers | {"log_std_init": s.log_std}, **common)
+        model: Any = PPO("MlpPolicy", policy_kwargs=layers | {"log_std_init": s.log_std}, **common)
         if s.algorithm == "base":
             model.policy.action_net.bias.data[0] = 3.0  # most days need no water
         return model

@@ -77,7 +77,9 @@ def _run(
     learner: Any = kind(with_spliced_years(scenario, settings.seed), settings)
     if folder.history:
         learner.load(folder.checkpoint(len(folder.history)))
-    baseline = _validate(scenario, MultiBid(scenario.farm, solver="auto"), settings.validation_seasons)
+    baseline = validation_profit(
+        scenario, MultiBid(scenario.farm, solver="auto"), settings.validation_seasons
+    )
     logger = configure(str(folder.path / "tensorboard"), ["tensorboard"])
     try:
         for index in range(len(folder.history), settings.rounds):
@@ -92,7 +94,7 @@ def _run(
             policy = (
                 from_stored(stored, scenario.farm) if stored else load_policy(scenario.farm, learner.model)
             )
-            profit = _validate(scenario, policy, settings.validation_seasons)
+            profit = validation_profit(scenario, policy, settings.validation_seasons)
             if all(profit > row["profit"] for row in folder.history):
                 about = {"command": command, "settings": settings.model_dump(), "steps": steps}
                 if stored is not None:
@@ -108,7 +110,8 @@ def _run(
         logger.close()
 
 
-def _validate(scenario: Scenario, policy: Policy, seasons: int) -> float:
+def validation_profit(scenario: Scenario, policy: Policy, seasons: int) -> float:
+    """The mean profit on the validation seeds, going through the training years in turn."""
     env, years = FarmEnv(scenario), scenario.source("train").real.years
     played = [
         play_season(env, policy, VALIDATION_SEED + i, year=years[i % len(years)]) for i in range(seasons)

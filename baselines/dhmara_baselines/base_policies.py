@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from dhmara_baselines.options import check_number
 from dhmara_gym import Farm, FieldBatch, InputError
+from dhmara_gym.checks import check_number
 
 BasePolicy = Callable[[FieldBatch], Any]
+
+FAR_TOO_LITTLE = 1.0  # mm a day; a crop uses 3 to 5 in summer
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,24 @@ def fair_share(farm: Farm) -> Rule:
     return Rule(trigger=0.4, amount=tuple(share.tolist()), stop=0.8)
 
 
+def trickle(farm: Farm) -> Rule:
+    """Half the fair share, on every day that the crop grows: for machines that will never be idle."""
+    return Rule(trigger=1, amount=tuple((np.ravel(fair_share(farm).amount) / 2).tolist()))
+
+
+def best_guess(farm: Farm) -> Rule:
+    """The built-in rule that suits a farm. Other clients than wheat may not take parts of a dose."""
+    if farm.clients.wheat is None:
+        return no_more_water(farm)
+    return trickle(farm) if np.ravel(fair_share(farm).amount)[0] < FAR_TOO_LITTLE else fair_share(farm)
+
+
 BASE_POLICIES: dict[str, Callable[[Farm], Rule]] = {
     "none": no_more_water,
     "largest-growth": largest_growth,
     "threshold": moisture_threshold,
     "fair-share": fair_share,
+    "trickle": trickle,
 }
 
 

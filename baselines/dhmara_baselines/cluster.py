@@ -68,7 +68,8 @@ def play_on_cluster(job: Job, tasks: Sequence[Task], address: str) -> Iterator[t
     """Yield results as they finish. Ray plays a season again if its worker dies."""
     with _connected(address) as ray:
         play, shared = ray.remote(max_retries=RETRIES)(_play), ray.put(cloudpickle.dumps(job))
-        waiting, running = list(reversed(tasks)), {}
+        waiting = list(reversed(tasks))
+        running: dict[Any, Task] = {}
         while waiting or running:
             while waiting and len(running) < IN_FLIGHT:
                 running[play.remote(shared, waiting[-1])] = waiting[-1]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dhmara_baselines.multibid import Bids, BiddingPolicy
+from dhmara_baselines.multibid import BiddingPolicy, Bids
 from dhmara_baselines.policy import Policy
 from dhmara_gym import FarmEnv, InputError, View
 from dhmara_gym.allocation import scip

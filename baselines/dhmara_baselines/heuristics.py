@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dhmara_baselines.options import check_count, check_number
 from dhmara_baselines.policy import Policy
 from dhmara_gym import Farm, View
 from dhmara_gym.allocation import requests
+from dhmara_gym.checks import check_count, check_number
 from dhmara_gym.weather.record import RAIN
 
 

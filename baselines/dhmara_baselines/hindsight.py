@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from dhmara_baselines.base_policies import BasePolicy
-from dhmara_baselines.options import check_count
 from dhmara_baselines.plan_search import PlanSearch
 from dhmara_baselines.policy import Policy
 from dhmara_baselines.rollout import Rollout
 from dhmara_gym import Farm, FarmEnv, Forecast, InputError, View
+from dhmara_gym.checks import check_count
 from dhmara_gym.known_weather import KnownWeather
 from dhmara_gym.weather.climate import Climate, RecordedRain
 

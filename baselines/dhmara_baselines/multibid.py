@@ -7,11 +7,11 @@ import numpy as np
 
 from dhmara_baselines.base_policies import BasePolicy
 from dhmara_baselines.lookup import find_base_policy
-from dhmara_baselines.options import check_count
 from dhmara_baselines.policy import Policy
 from dhmara_baselines.projection import Projection
 from dhmara_baselines.threads import Spreader, project
 from dhmara_gym import Farm, Plan, View
+from dhmara_gym.checks import check_count
 
 
 @dataclass(frozen=True, eq=False)

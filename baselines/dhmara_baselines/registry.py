@@ -48,7 +48,7 @@ def make_policy(name: Any, env: Any, /, **options: Any) -> Policy:
         if known is not None and option not in known:
             raise unknown(f"option of {_label(name)}:", option, known)
     if is_trained(name):
-        return factory(scenario.farm, name, **options)  # type: ignore[no-any-return]
+        return factory(scenario.farm, name, **options)
     if isinstance(factory, Policy):
         return factory
     if not _is_factory(name, factory):

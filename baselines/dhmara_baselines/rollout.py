@@ -5,25 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from dhmara_baselines.base_policies import BasePolicy
+from dhmara_baselines.base_policies import BasePolicy, best_guess
 from dhmara_baselines.lookup import find_function
 from dhmara_baselines.multibid import Bids, MultiBid
-from dhmara_baselines.options import check_count, check_number
 from dhmara_baselines.projection import Projection, TerminalValue
 from dhmara_baselines.shadow_prices import Survey
 from dhmara_baselines.threads import project
 from dhmara_gym import Farm, InputError, View
+from dhmara_gym.checks import check_count, check_number
 from dhmara_gym.errors import unknown
+from dhmara_gym.limits import MAX_SAMPLES
 
 FORECASTS = ("sampled", "point")
-MAX_SAMPLES = 4096
 
 
 class Rollout(MultiBid):
     """The paper's bids as true expectations: averages over sampled futures, the same for all bids.
 
     Args:
-        base_policy: As for `MultiBid`. By default "fair-share" for wheat, and "none" for other clients.
+        base_policy: As for `MultiBid`. By default "fair-share", or "trickle" if that share is under
+            1 mm a day; "none" for clients other than wheat.
         samples: Futures drawn each day.
         forecast: "sampled", or "point" for the single best guess.
         machine_price: € per unit of future delivery, on top of the resource's price. By default it is
@@ -49,9 +50,9 @@ class Rollout(MultiBid):
         time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
-        if base_policy is None:
-            base_policy = "none" if farm.clients.wheat is None else "fair-share"
-        super().__init__(farm, base_policy, solver, time_limit, threads)
+        super().__init__(
+            farm, best_guess(farm) if base_policy is None else base_policy, solver, time_limit, threads
+        )
         check_count("samples", samples, 1, MAX_SAMPLES)
         if forecast not in FORECASTS:
             raise unknown("forecast", forecast, FORECASTS)

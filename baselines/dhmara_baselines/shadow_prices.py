@@ -68,7 +68,7 @@ class Survey:
 
 
 def visit_price(farm: Farm) -> np.ndarray:
-    """(r,) the fleet's visit cost per unit delivered. A machine's cost is shared by the resources it carries."""
+    """(r,) the fleet's visit cost per unit delivered. The resources on a machine share its cost."""
     carries = farm.capacity > 0
     cost = carries @ (farm.visit_cost / np.maximum(carries.sum(axis=0), 1))
     return cost / np.maximum(farm.capacity.sum(axis=1), 1e-12)

@@ -1,7 +1,6 @@
 """`allocate`: check the problem, hand it to a solver, and verify the answer."""
 
 import warnings
-from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from dhmara_gym.allocation import bilinear, dp, scip
 from dhmara_gym.allocation.fleet import Fleet
 from dhmara_gym.allocation.menu import build_menu
 from dhmara_gym.allocation.plan import Plan
+from dhmara_gym.checks import check_count, check_number
 from dhmara_gym.errors import InputError, unknown
 
 SOLVERS = ("scip", "dp", "bilinear", "auto")
@@ -58,8 +58,8 @@ class Allocator:
     ) -> None:
         if solver not in SOLVERS:
             raise unknown("solver", solver, SOLVERS)
-        if time_limit is not None and not (isinstance(time_limit, Real) and time_limit >= 0):
-            raise InputError(f"time_limit must be a number of seconds, 0 or more, not {time_limit!r}")
+        if time_limit is not None:
+            check_number("time_limit", time_limit, 0, np.inf)
         self.doses, self.fleet = _checked_problem(doses, capacity, visit_cost, slots)
         self.menu = None if solver == "bilinear" else build_menu(self.doses, self.fleet)
         self.programme = dp.build_programme(self.menu, self.fleet) if solver in ("dp", "auto") else None
@@ -119,8 +119,7 @@ def _checked_problem(
     doses = _array("doses", doses, "(m, s, r)")
     capacity = _array("capacity", capacity, "(r, n)")
     visit_cost = _array("visit_cost", visit_cost, "(n,)")
-    if isinstance(slots, bool) or not isinstance(slots, Integral) or slots < 1:
-        raise InputError(f"slots must be a whole number, 1 or more, not {slots!r}")
+    check_count("slots", slots, 1, limits.MAX_SLOTS)
     if 0 in doses.shape:
         raise InputError(f"doses needs at least one client, bid and resource, but has shape {doses.shape}")
     if capacity.shape != (doses.shape[2], len(visit_cost)):
@@ -132,7 +131,6 @@ def _checked_problem(
     limits.check_limit("bids", doses.shape[1], limits.MAX_BIDS)
     limits.check_limit("resources", doses.shape[2], limits.MAX_RESOURCES)
     limits.check_limit("machines", len(visit_cost), limits.MAX_MACHINES)
-    limits.check_limit("slots", slots, limits.MAX_SLOTS)
     return doses, Fleet.of(capacity, visit_cost, int(slots))
 
 

@@ -20,7 +20,7 @@ class Visit(NamedTuple):
 
 def lay_out(visits: np.ndarray, amounts: np.ndarray, fleet: Fleet) -> list[Visit]:
     """Timetable `visits` (m, kinds) that deliver `amounts` (m, r), by slot and then machine."""
-    pairs = []
+    pairs: list[tuple[int, int]] = []
     for kind in range(visits.shape[1]):
         clients = np.repeat(np.arange(len(visits)), visits[:, kind]).tolist()
         pairs += zip(cycle(np.flatnonzero(fleet.kind_of == kind).tolist()), clients)

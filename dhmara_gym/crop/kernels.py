@@ -53,7 +53,7 @@ def step_fields(
             field = first + min(lane, count - 1)
             b.load_lane(block, lane, states[field], sites[field])
             block[at(b.IRRIGATION, lane)], block[at(b.RAIN_TODAY, lane)] = irrigation[field], rain[field]
-        advance(
+        advance(  # a plain True would compile it a second time
             block, b.padded(count), varieties[int(sites[first, b.VARIETY])], weather[sky], day, np.bool_(True)
         )
         for lane in range(count):

@@ -143,7 +143,7 @@ def _look_up_shares(block: np.ndarray, lanes: int, variety: np.ndarray, row: int
 
 @inlined
 def _grow(block: np.ndarray, lanes: int, crop: Any, today: Any, segment: Any, stage: int) -> None:
-    """Growth, leaves, roots and development. `stage` is a constant, so the compiler drops what it rules out."""
+    """Growth, leaves, roots and development. The compiler drops what a constant `stage` rules out."""
     even, rooting, seedlings = stage != MIXED, stage != FLOWERED, stage <= EMERGED
     day, warmth, potential, juvenile, ageing = today
     shading_slope = crop.shading_death_rate / crop.shading_leaf_area
@@ -205,7 +205,12 @@ def _dry_matter(block: np.ndarray, lanes: int) -> None:
 
 @compiled
 def advance(
-    block: np.ndarray, lanes: int, variety: np.ndarray, weather: np.ndarray, day: int, all_organs: bool
+    block: np.ndarray,
+    lanes: int,
+    variety: np.ndarray,
+    weather: np.ndarray,
+    day: int,
+    all_organs: bool | np.bool_,
 ) -> bool:
     """Advance a block by one day, given its `RAIN_TODAY` and `IRRIGATION` rows.
 

@@ -1,5 +1,6 @@
 """LINTUL2 fields as a client model, and what an agent sees of them."""
 
+import threading
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -16,6 +17,14 @@ from dhmara_gym.weather.record import RAIN
 FEATURES = 8
 TONNES_PER_HECTARE = 0.01  # in 1 g/m²
 NO_RULE = (0.0, 0.0, 0.0)
+
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.block = b.new_block()  # one for each thread
+
+
+_scratch = _Scratch()
 
 
 class Wheat(ClientModel):
@@ -50,7 +59,7 @@ class Wheat(ClientModel):
 
     def step(self, states: np.ndarray, delivered: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
         states, water, rain = states.copy(), delivered[:, 0].copy(), weather[:, RAIN].copy()
-        step_fields(states, self.sites, self.varieties, water, rain, weather.copy(), day, b.new_block())
+        step_fields(states, self.sites, self.varieties, water, rain, weather.copy(), day, _scratch.block)
         return states
 
     def roll_out(
@@ -80,7 +89,7 @@ class Wheat(ClientModel):
             float(ration),
             all_organs,
         )
-        roll_out(*inputs, final, later_water, b.new_block())
+        roll_out(*inputs, final, later_water, _scratch.block)
         return final, later_water
 
     def observe(self, states: np.ndarray, day: int) -> np.ndarray:
@@ -113,7 +122,7 @@ class Wheat(ClientModel):
 
 @compiled
 def observe_fields(
-    states: np.ndarray, sites: np.ndarray, maturity: np.ndarray, day: int, out: np.ndarray, at: int
+    states: np.ndarray, sites: np.ndarray, maturity: np.ndarray, day: int, out: np.ndarray, at: int | np.int64
 ) -> None:
     """Write the `FEATURES` of each field into `out`, from column `at`."""
     for j in range(len(states)):

@@ -11,12 +11,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dhmara_gym.allocation.schedule import lay_out
+from dhmara_gym.checks import check_count
 from dhmara_gym.envs import actions
 from dhmara_gym.envs.arguments import chosen_year, scenario_for
 from dhmara_gym.envs.kernels import Outcome
 from dhmara_gym.envs.simulator import Simulator
 from dhmara_gym.envs.view import View
 from dhmara_gym.errors import InputError, unknown
+from dhmara_gym.limits import MAX_VECTOR_FIELDS
 from dhmara_gym.render.frame import Frame
 from dhmara_gym.render.viewer import Viewer
 from dhmara_gym.scenario.load import ScenarioLike
@@ -40,8 +42,7 @@ class FarmVectorEnv(VectorEnv):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        if not isinstance(num_envs, Integral) or num_envs < 1:
-            raise InputError(f"num_envs must be a whole number, 1 or more, not {num_envs!r}")
+        check_count("num_envs", num_envs, 1, MAX_VECTOR_FIELDS)
         if render_mode == "human":
             raise InputError("a vector environment renders 'ansi' or 'rgb_array', not 'human'")
         try:
@@ -169,7 +170,7 @@ class FarmVectorEnv(VectorEnv):
 
 
 def _masked(entries: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, Any]:
-    """Entries in Gymnasium's vector form: zero outside `mask`, which goes under the key with an underscore."""
+    """Entries in Gymnasium's vector form: zero outside `mask`, which goes under `_key`."""
     if not mask.all():
         entries = {key: (value.T * mask).T for key, value in entries.items()}
     return entries | {f"_{key}": mask.copy() for key in entries}

@@ -33,15 +33,13 @@ def build_weather(
 
     train, test = spec.train_years, spec.test_years
     if not (train and test):
-        rest = [year for year in seasons.usable(notes) if year not in train + test]
-        train, test = (
-            (train or tuple(rest), test or tuple(rest)) if train or test else (rest[::2], rest[1::2])
-        )
+        rest = tuple(year for year in seasons.usable(notes) if year not in train + test)
+        train, test = (train or rest, test or rest) if train or test else (rest[::2], rest[1::2])
         notes.append(f"training years: {_listed(train)}; test years: {_listed(test)}")
     if len(train) < 2 or not test:
         raise InputError(
-            f'weather: kind = "{spec.kind}" needs two training years and a test year, but {record.name} gives '
-            f'{len(train)} and {len(test)}; for a single year, use kind = "disturbed"'
+            f'weather: kind = "{spec.kind}" needs two training years and a test year, but {record.name} '
+            f'gives {len(train)} and {len(test)}; for a single year, use kind = "disturbed"'
         )
     climates = {}
     for split, years in (("train", train), ("test", test)):

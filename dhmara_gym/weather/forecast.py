@@ -1,11 +1,11 @@
 """What is known of the weather to come: a noisy signal for the next days' rain, then the climate."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
-from dhmara_gym.errors import InputError
+from dhmara_gym.checks import check_count
+from dhmara_gym.limits import MAX_SAMPLES
 from dhmara_gym.weather.climate import Climate
 from dhmara_gym.weather.record import RAIN
 
@@ -56,8 +56,7 @@ class Forecast:
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """(count, days, 6) possible futures, drawn with the caller's own generator."""
-        if not isinstance(count, Integral) or count < 1:
-            raise InputError(f"the number of samples must be a whole number, 1 or more, not {count!r}")
+        check_count("the number of samples", count, 1, MAX_SAMPLES)
         weather = self._climate.sample(count, self._day, rng)
         if leads := len(self._signal):
             trusted = rng.random((count, leads)) < SKILL[:leads]

@@ -64,6 +64,5 @@ def command(
         "Mean profit on the validation seasons", ["Steps", "Seconds", "Policy (€)", "multibid (€)"], rows
     )
     again = ["dhmara", "compare", "--scenario", scenario, *(["--weather", weather] if weather else [])]
-    click.echo(
-        f"The best policy is in {out}. Test it with:\n  {shlex.join([*again, '--policies', f'multibid,{out}'])}"
-    )
+    again += ["--policies", f"multibid,{out}"]
+    click.echo(f"The best policy is in {out}. Test it with:\n  {shlex.join(again)}")

@@ -40,8 +40,8 @@ def test_compare_takes_users_policies_labels_and_options():
         "def policy(view, level=0):\n    print('hello')\n    return [level] + [0] * 29\n"
     )
     result = run(
-        "compare --policies none,mine=talkative:policy,multibid -o mine.level=2 --solver dp --seasons 2 --seed 4 "
-        "--workers 1 --out r.json --csv r.csv --json"
+        "compare --policies none,mine=talkative:policy,multibid -o mine.level=2 --solver dp "
+        "--seasons 2 --seed 4 --workers 1 --out r.json --csv r.csv --json"
     )
     printed = json.loads(result.stdout)
     assert printed == json.loads(Path("r.json").read_text())

@@ -8,11 +8,11 @@ from dhmara_baselines.comparison.fingerprint import fingerprint, package_version
 from dhmara_baselines.comparison.journal import Journal
 from dhmara_baselines.comparison.results import Comparison
 from dhmara_baselines.comparison.workers import Job, Task, play_locally
-from dhmara_baselines.options import check_count
 from dhmara_baselines.registry import make_policy, option_names
 from dhmara_baselines.threads import cores
 from dhmara_gym import InputError, load_scenario
 from dhmara_gym.allocation.allocator import SOLVERS
+from dhmara_gym.checks import check_count
 from dhmara_gym.errors import unknown
 from dhmara_gym.scenario.load import ScenarioLike
 

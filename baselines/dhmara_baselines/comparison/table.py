@@ -27,7 +27,7 @@ def summary_table(result: Comparison) -> tuple[list[str], list[list[str]]]:
         [
             label,
             _amount(row["profit"]),
-            "" if label == result.reference else _difference(row["difference"]),
+            "" if label == result.reference else percent_text(row["difference"]),
             *[f"{row['gap_closed'] or 0:.0%}"] * with_gap,
             _amount(row["worst_decile_profit"]),
             f"{row['yield_t_ha']:.2f}",
@@ -44,7 +44,8 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.1f}"
 
 
-def _difference(difference: dict[str, Any]) -> str:
+def percent_text(difference: dict[str, Any]) -> str:
+    """A paired difference and its interval, in percent where the reference has a profit."""
     if difference["percent"] is None:
         return f"€{difference['mean']:+,.1f}"
     bounds = difference["percent_interval"]

@@ -132,7 +132,7 @@ def test_a_farm_without_machines_gets_its_zero_bids(solver):
         ({"capacity": [[1, 2]]}, "capacity has shape"),
         ({"visit_cost": ["free"]}, "visit_cost must be an array of numbers"),
         ({"slots": 1.5}, "slots must be a whole number"),
-        ({"slots": 10**9}, "limit of 96"),
+        ({"slots": 10**9}, "from 1 to 96"),
         ({"solver": "scipp"}, "did you mean 'scip'"),
         ({"time_limit": -1}, "time_limit"),
     ],

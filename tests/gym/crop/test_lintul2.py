@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from benchmarks.plain_lintul2 import plain_season
 
+from benchmarks.plain_lintul2 import plain_season
 from dhmara_gym import STATE_NAMES, Crop, InputError, Soil, simulate_field, wageningen
 from dhmara_gym.crop.single_field import grow_field
 from dhmara_gym.crop.wheat import Wheat

@@ -69,7 +69,7 @@ def test_misuse_is_named():
     with pytest.raises(InputError, match="num_envs"):
         FarmVectorEnv(0)
     with pytest.raises(InputError, match="limit"):
-        FarmVectorEnv(10**9)
+        FarmVectorEnv(10**6)
     envs = FarmVectorEnv(2)
     with pytest.raises(ResetNeeded):
         envs.step(np.zeros((2, 30)))

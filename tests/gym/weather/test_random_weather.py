@@ -2,10 +2,10 @@ import datetime
 
 import numpy as np
 import pytest
-from rain_table import rain_statistics, record_and_generated
 
 from dhmara_gym import FarmEnv, RainGenerator, WeatherRecord, load_scenario, wageningen
 from dhmara_gym.weather.record import RAIN
+from rain_table import rain_statistics, record_and_generated
 
 
 def test_the_generator_reproduces_the_records_months():

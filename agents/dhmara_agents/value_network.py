@@ -9,18 +9,20 @@ from dhmara_agents.inference import Weights
 LEAST_SPREAD = 0.05  # keeps a feature that was constant in training from exploding elsewhere
 
 
-class Perceptron(nn.Module):
+class ValueNetwork(nn.Module):
     """Two hidden layers on standardised inputs."""
 
     centre: torch.Tensor
     gain: torch.Tensor
+    scale: torch.Tensor  # € per hectare for an output of 1; at 0, the first policy is to do nothing
 
-    def __init__(self, inputs: int, outputs: int, width: int) -> None:
+    def __init__(self, inputs: int, width: int) -> None:
         super().__init__()
         self.register_buffer("centre", torch.zeros(inputs))
         self.register_buffer("gain", torch.ones(inputs))
+        self.register_buffer("scale", torch.zeros(()))
         self.first, self.second = nn.Linear(inputs, width), nn.Linear(width, width)
-        self.last = nn.Linear(width, outputs)
+        self.last = nn.Linear(width, 1)
 
     def standardise(self, sample: np.ndarray) -> None:
         """Fix the scaling of the inputs from a sample of them (rows, inputs)."""

@@ -1,8 +1,8 @@
-"""Checks on the numbers that users pass as options."""
+"""Checks on the numbers that users pass as arguments."""
 
 from numbers import Integral, Real
 
-from dhmara_gym import InputError
+from dhmara_gym.errors import InputError
 
 
 def check_number(name: str, value: object, low: float, high: float) -> None:
