@@ -51,11 +51,8 @@ class Actor:
             raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
         except Exception as error:  # unpickling can raise anything
             raise InputError(f"{path}: cannot be loaded as a Stable-Baselines3 model: {error}") from None
-        if (
-            found is None
-            and data.get("_last_original_obs") is not None
-            and data.get("_last_obs") != data["_last_original_obs"]
-        ):
+        # Raw observations are never negative, so the last one that the model saw gives it away.
+        if found is None and model._last_obs is not None and np.min(model._last_obs) < 0:
             raise InputError(
                 f"{path}: was trained on normalised observations; save its VecNormalize beside it as "
                 f"{path.stem}_vecnormalize.pkl"

@@ -6,7 +6,7 @@ each field alone. A `Rule` is such a function that also runs inside the compiled
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from dhmara_gym.checks import check_number
 
 BasePolicy = Callable[[FieldBatch], Any]
 
+PEAK = 1.5  # times its fair share that a field in need can get
 FAR_TOO_LITTLE = 1.0  # mm a day; a crop uses 3 to 5 in summer
 
 
@@ -73,6 +74,12 @@ def fair_share(farm: Farm) -> Rule:
     return Rule(trigger=0.4, amount=tuple(share.tolist()), stop=0.8)
 
 
+def peak_share(farm: Farm) -> Rule:
+    """More than the fair share, since fields are not all short of water at once."""
+    rule = fair_share(farm)
+    return replace(rule, amount=tuple((PEAK * np.ravel(rule.amount)).tolist()))
+
+
 def trickle(farm: Farm) -> Rule:
     """Half the fair share, on every day that the crop grows: for machines that will never be idle."""
     return Rule(trigger=1, amount=tuple((np.ravel(fair_share(farm).amount) / 2).tolist()))
@@ -82,7 +89,7 @@ def best_guess(farm: Farm) -> Rule:
     """The built-in rule that suits a farm. Other clients than wheat may not take parts of a dose."""
     if farm.clients.wheat is None:
         return no_more_water(farm)
-    return trickle(farm) if np.ravel(fair_share(farm).amount)[0] < FAR_TOO_LITTLE else fair_share(farm)
+    return trickle(farm) if np.ravel(fair_share(farm).amount)[0] < FAR_TOO_LITTLE else peak_share(farm)
 
 
 BASE_POLICIES: dict[str, Callable[[Farm], Rule]] = {
@@ -90,6 +97,7 @@ BASE_POLICIES: dict[str, Callable[[Farm], Rule]] = {
     "largest-growth": largest_growth,
     "threshold": moisture_threshold,
     "fair-share": fair_share,
+    "peak-share": peak_share,
     "trickle": trickle,
 }
 

@@ -33,32 +33,41 @@ class PlanSearch:
                 break
             neighbours = _neighbours(plan, day)
             parts = np.array_split(fields, -(-len(fields) // FIELDS_AT_ONCE))
-            values = np.concatenate([self._values(plan, day, neighbours, part) for part in parts])
-            choice = self.allocator.solve(values.max(axis=2)).choice
-            changed, moves = plan.copy(), MOVES[values[fields, choice].argmax(axis=1)]
-            changed[day] = choice
-            for side, when in enumerate(neighbours):
-                changed[when, fields] -= _lowering(plan, when, fields, moves[:, side], day)
-            if (farm.volumes[fields, changed].sum(axis=(0, 1)) <= farm.budget).all():
-                plan = changed
+            options = [self._options(plan, day, neighbours, part) for part in parts]
+            values, wetter = (np.concatenate(column) for column in zip(*options, strict=True))
+            # If the best changes would overspend the budget, allow only those that take no more of it.
+            for allowed in (values, np.where(wetter, -np.inf, values)):
+                choice = self.allocator.search(allowed.max(axis=2)).choice
+                changed, moves = plan.copy(), MOVES[allowed[fields, choice].argmax(axis=1)]
+                changed[day] = choice
+                for side, when in enumerate(neighbours):
+                    changed[when, fields] -= _lowering(plan, when, fields, moves[:, side], day)
+                if (farm.volumes[fields, changed].sum(axis=(0, 1)) <= farm.budget).all():
+                    plan = changed
+                    break
             states = farm.clients.step(
                 states, farm.doses[plan[day]], self.known.on(day, fields), farm.start_day + day
             )
         return plan
 
-    def _values(self, plan: np.ndarray, day: int, neighbours: np.ndarray, part: np.ndarray) -> np.ndarray:
-        """(fields, s, moves) each field's profit, less today's visits and what all its options share."""
+    def _options(
+        self, plan: np.ndarray, day: int, neighbours: np.ndarray, part: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(fields, s, moves) each field's profit, less today's visits and what all its options share, and
+        whether the option takes more of any resource than the plan does."""
         farm, shape = self.farm, (len(part), len(self.farm.doses), len(MOVES))
         index, level, move = np.indices(shape).reshape(3, -1)
         field, lane = part[index], np.arange(len(index))
         doses = farm.doses[plan[:, part]].repeat(shape[1] * shape[2], axis=1)
+        planned = doses.sum(axis=0)
         doses[day], cost = farm.doses[level], self._resource_cost[field, level]
         for side, when in enumerate(neighbours[:, field]):
             before = plan[when, field]
             after = before - _lowering(plan, when, field, MOVES[move, side], day)
             doses[when, lane] += farm.doses[after] - farm.doses[before]
             cost = cost + self._cost[field, after] - self._cost[field, before]
-        return (self.known.harvest(field, farm.initial_states[field], 0, doses) - cost).reshape(shape)
+        values = self.known.harvest(field, farm.initial_states[field], 0, doses) - cost
+        return values.reshape(shape), (doses.sum(axis=0) > planned + 1e-9).any(axis=1).reshape(shape)
 
 
 def _neighbours(plan: np.ndarray, day: int) -> np.ndarray:

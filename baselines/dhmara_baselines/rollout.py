@@ -23,8 +23,8 @@ class Rollout(MultiBid):
     """The paper's bids as true expectations: averages over sampled futures, the same for all bids.
 
     Args:
-        base_policy: As for `MultiBid`. By default "fair-share", or "trickle" if that share is under
-            1 mm a day; "none" for clients other than wheat.
+        base_policy: As for `MultiBid`. By default "peak-share", or "trickle" if the fair share is
+            under 1 mm a day; "none" for clients other than wheat.
         samples: Futures drawn each day.
         forecast: "sampled", or "point" for the single best guess.
         machine_price: € per unit of future delivery, on top of the resource's price. By default it is

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dhmara_baselines.base_policies import fair_share
+from dhmara_baselines.base_policies import PEAK, fair_share
 from dhmara_baselines.projection import Projection
 from dhmara_gym import Farm
 
 MOST_FIELDS = 48  # a larger farm is represented by this many of its fields
-# Fields do not all peak at once, so one in need can get about this many times its fair share.
-SHARES = (1.5, 2.0)
+SHARES = (PEAK, 2.0)  # multiples of the fair share, between which more capacity is valued
 RATIONS = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
 
 

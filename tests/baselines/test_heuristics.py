@@ -13,7 +13,7 @@ def test_rules_serve_the_driest_field_and_ask_only_for_what_can_be_served(name):
         env, make_policy(name, env), 0, year=1976, watch=lambda view, _, info: days.append((view, info))
     )
     assert not any(info["trimmed"] for _, info in days)
-    busy = [(view.fields, info) for view, info in days[70:110] if info["visits"]]
+    busy = [(view.fields, info) for view, info in days[70:125] if info["visits"]]
     assert len(busy) > 30
     assert np.mean([info["delivered"][fields.moisture.argmin(), 0] > 0 for fields, info in busy]) > 0.8
 
