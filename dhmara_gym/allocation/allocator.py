@@ -1,6 +1,7 @@
 """`allocate`: check the problem, hand it to a solver, and verify the answer."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,6 +72,15 @@ class Allocator:
         self.solver = solver if solver != "auto" else "scip" if self.programme is None else "dp"
         self.time_limit = time_limit
         self._clients = np.arange(len(self.doses))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the programme's tables, which can take a hundred megabytes and hold nothing of value."""
+        return self.__dict__ | {"programme": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self.solver == "dp":
+            self.programme = dp.build_programme(self.menu, self.fleet)
 
     def solve(self, values: ArrayLike) -> Plan:
         """The best plan for today's `values` (m, s)."""
