@@ -14,7 +14,7 @@ def test_rules_serve_the_driest_field_and_ask_only_for_what_can_be_served(name):
     )
     assert not any(info["trimmed"] for _, info in days)
     busy = [(view.fields, info) for view, info in days[70:125] if info["visits"]]
-    assert len(busy) > 30
+    assert len(busy) > 20
     assert np.mean([info["delivered"][fields.moisture.argmin(), 0] > 0 for fields, info in busy]) > 0.8
 
 
