@@ -1,11 +1,14 @@
 """Measure speed and memory beside the peers, as ratios in one run. Keep the machine otherwise idle.
 
-python scripts/benchmark.py [simulation] [solvers] [policies] [growth]
+python scripts/benchmark.py [simulation] [solvers] [policies] [cores] [growth]
 """
 
 import os
+import statistics
 import sys
 from collections.abc import Iterator
+from contextlib import redirect_stdout
+from functools import partial
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before NumPy loads: figures are per core
 
@@ -25,7 +28,8 @@ def simulation() -> Rows:
         "256 farms, doses": workloads.vector_steps("doses"),
         "256 farms, bids": workloads.vector_steps("bids"),
     }
-    speed = rates(peers() | ours)
+    with redirect_stdout(sys.stderr):  # the peers print as they load
+        speed = rates(peers() | ours)
     for name, rate in speed.items():
         yield name, f"{rate:,.0f} field-days/s", f"{rate / speed['PCSE LINTUL3']:,.1f}× PCSE"
     kernel = speed["Rollout kernel, paper"]
@@ -55,7 +59,7 @@ def solvers() -> Rows:
 
 
 def policies() -> Rows:
-    """A season of each policy with solver `dp`, and bids on two cores."""
+    """A season of each policy with solver `dp`."""
     for scenario in ("paper", "farm"):
         options = {"multibid": {"threads": 1}, "rollout": {"threads": 1}, "learned-bids": {}, "ppo": {}}
         speed = rates(
@@ -67,8 +71,18 @@ def policies() -> Rows:
                 f"{1 / rate:.3g} s",
                 f"{speed['multibid'] / rate:.1f} multibid seasons",
             )
-    one, two = rates({str(count): workloads.bids(count) for count in (1, 2)}).values()
-    yield "Bids of 10,000 fields, two cores", f"{1000 / two:.0f} ms", f"{two / one:.2f}× one core"
+
+
+def cores() -> Rows:
+    """Two threads against one: the median of 15 pairs, since a shared host makes single pairs vary widely."""
+    kinds = {
+        f"{name} bids of 10,000 fields": partial(workloads.bids, name) for name in ("multibid", "rollout")
+    }
+    for name, workload in (kinds | {"The bare kernel": workloads.bare_kernels}).items():
+        pair = {str(count): workload(count) for count in (1, 2)}
+        ratios = [two / one for one, two in (rates(pair, rounds=1).values() for _ in range(15))]
+        low, middle, high = statistics.quantiles(ratios, n=4)
+        yield f"{name}, two cores", f"quartiles {low:.2f} to {high:.2f}", f"{middle:.2f}× one core"
 
 
 def growth_with_size() -> Rows:
@@ -85,7 +99,13 @@ def growth_with_size() -> Rows:
     yield "50 to 1,000 seasons", f"{early:.1f} to {late:.1f} MB", f"{late / early:.3f}×"
 
 
-SECTIONS = {"simulation": simulation, "solvers": solvers, "policies": policies, "growth": growth_with_size}
+SECTIONS = {
+    "simulation": simulation,
+    "solvers": solvers,
+    "policies": policies,
+    "cores": cores,
+    "growth": growth_with_size,
+}
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(SECTIONS):

@@ -46,18 +46,18 @@ class Projection:
     def part(self, first: int, last: int) -> "Projection":
         """The same for a range of the clients."""
         rows = np.arange(first, min(last, len(self.states)))
-        return replace(self, clients=self.clients.take(rows), states=self.states[rows])
+        return replace(self, clients=self.clients.take(rows), states=self.states[first:last])
 
     def run(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Per hectare, for each future, client and bid: products gained, resources used after today, and
         the terminal value. The shapes are (futures, k, s) and then p, r and nothing."""
         shape = len(self.futures), len(self.states), len(self.doses)
-        rows = np.arange(shape[1]).repeat(shape[2])
-        lanes, start, today = self.clients.take(rows), self.states[rows], np.tile(self.doses, (shape[1], 1))
+        lanes = self.clients.take(np.arange(shape[1]).repeat(shape[2]))
+        start, today = self.states.repeat(shape[2], axis=0), np.tile(self.doses, (shape[1], 1))
         final, later = (self._in_kernel if self.compiled else self._day_by_day)(lanes, start, today)
-        gain = lanes.products(final) - lanes.products(start)
+        gain = lanes.products(final).reshape(*shape, -1) - self.clients.products(self.states)[:, None]
         rest = np.zeros(shape) if self.terminal_value is None else self._rest(lanes, final).reshape(shape)
-        return gain.reshape(*shape, -1), later.reshape(*shape, -1), rest
+        return gain, later.reshape(*shape, -1), rest
 
     def _in_kernel(
         self, lanes: Clients, start: np.ndarray, today: np.ndarray

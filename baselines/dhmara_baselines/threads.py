@@ -1,5 +1,6 @@
 """Spreading projections over this machine's cores."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,7 @@ from dhmara_baselines.projection import Projection
 Result = tuple[np.ndarray, np.ndarray, np.ndarray]
 Spreader = Callable[[Sequence[Projection]], Iterable[Result]]
 
-LANES_PER_PART = 4000  # bids of a part: whole blocks, and small enough to keep every core busy
+LANES_PER_PART = 10_000  # bids in a part; with smaller ones, threads lose time waiting for the GIL
 LANE_FUTURES_PER_PART = 500_000  # bounds a part's memory
 SMALL = 200_000  # field-days that are done before a thread would have started
 
@@ -32,8 +33,9 @@ def project(whole: Projection, threads: int | None = None, spreader: Spreader | 
     clients, bids, (futures, days, _) = len(whole.states), len(whole.doses), whole.futures.shape
     in_parallel = whole.compiled and whole.terminal_value is None  # users' functions may not be thread-safe
     threads = (threads or cores()) if in_parallel and clients * bids * futures * days > SMALL else 1
-    size = max(1, min(LANES_PER_PART, LANE_FUTURES_PER_PART // futures) // bids)
-    size = min(size, -(-clients // threads))
+    largest = max(1, min(LANES_PER_PART, LANE_FUTURES_PER_PART // futures) // bids)
+    parts = threads * math.ceil(clients / (threads * largest))  # as many for each thread
+    size = math.ceil(clients / parts)
     if size >= clients and spreader is None:
         return whole.run()
     starts = range(0, clients, size)

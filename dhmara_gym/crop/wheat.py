@@ -47,7 +47,7 @@ class Wheat(ClientModel):
 
     def take(self, rows: np.ndarray) -> "Wheat":
         """The fields at `rows`, which may repeat."""
-        return Wheat(self.sites[rows], self.varieties)
+        return Wheat(self.sites.take(rows, axis=0), self.varieties)
 
     def initial_states(self) -> np.ndarray:
         """(fields, 9) bare soil at field capacity, and the seed's leaf weight."""

@@ -1,5 +1,6 @@
 """What we time of our own. Random actions are drawn beforehand, and resets are included."""
 
+from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
 from typing import Any
 
@@ -87,9 +88,16 @@ def large_farm(fields: int) -> Scenario:
     )
 
 
-def bids(threads: int) -> Workload:
+def bids(policy: str, threads: int) -> Workload:
     """One morning's bids of 10,000 fields."""
     env = FarmEnv(large_farm(10_000))
     env.reset(seed=0)
-    policy, view = MultiBid(env.farm, threads=threads), env.view()
-    return lambda: (policy.bids(view), 1)[1]
+    bidder: Any = make_policy(policy, env, threads=threads)
+    view = env.view()
+    return lambda: (bidder.bids(view), 1)[1]
+
+
+def bare_kernels(threads: int) -> Workload:
+    """Threads that do nothing but run the kernel: the most that this machine's cores can give."""
+    kernel, pool = rollout_kernel("paper"), ThreadPoolExecutor(threads)
+    return lambda: sum(pool.map(lambda _: sum(kernel() for _ in range(20)), range(threads)))
