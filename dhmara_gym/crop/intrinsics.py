@@ -1,4 +1,4 @@
-"""Three operations for which numba's own versions keep the crop's loops from being vectorised."""
+"""Operations that the crop's loops need in order to be vectorised, and that numba lacks."""
 
 from typing import Any
 
@@ -43,3 +43,15 @@ def read_tuple(typing_context: Any, array: Any, start: Any, length: Any) -> Any:
         return context.make_tuple(builder, kind, values)
 
     return kind(array, types.intp, length), generate
+
+
+@intrinsic
+def wide(typing_context: Any, lanes: Any) -> Any:
+    """`lanes` itself. The calling function may then use 512-bit vectors; on Intel, LLVM would stop at 256."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # llvmlite's own `add` takes only the attributes that it lists.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return arguments[0]
+
+    return lanes(lanes), generate

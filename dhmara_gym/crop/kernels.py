@@ -3,7 +3,7 @@
 import numpy as np
 
 from dhmara_gym.crop import layout as b
-from dhmara_gym.crop.intrinsics import least
+from dhmara_gym.crop.intrinsics import least, wide
 from dhmara_gym.crop.layout import at
 from dhmara_gym.crop.lintul2 import advance
 from dhmara_gym.jit import compiled, inlined
@@ -63,7 +63,7 @@ def step_fields(
 
 @inlined
 def _follow_rule(block: np.ndarray, lanes: int, start_sum: float, stop_sum: float, ration: float) -> None:
-    for i in range(lanes):
+    for i in range(wide(lanes)):
         water, depth = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)]
         age = block[at(b.TEMPERATURE_SUM, i)]
         due = (water < block[at(b.TRIGGER, i)] * depth) & (age > start_sum) & (age <= stop_sum)
@@ -124,7 +124,7 @@ def roll_out(
                 elif watering or t == len(doses):
                     _follow_rule(block, lanes, start * maturity, stop * maturity, ration)
                 rain = weather[future, t, RAIN]
-                for lane in range(lanes):
+                for lane in range(wide(lanes)):
                     block[at(b.RAIN_TODAY, lane)] = rain
                 if not advance(block, lanes, variety, weather[future, t], day + t, all_organs):
                     break

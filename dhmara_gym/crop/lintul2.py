@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dhmara_gym.crop import layout as b
-from dhmara_gym.crop.intrinsics import greatest, least, read_tuple
+from dhmara_gym.crop.intrinsics import greatest, least, read_tuple, wide
 from dhmara_gym.crop.layout import SHARE_WIDTH, at
 from dhmara_gym.jit import compiled, inlined
 from dhmara_gym.weather.record import RADIATION, TMAX, TMIN, VAPOUR_PRESSURE, WIND
@@ -73,7 +73,7 @@ def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
     """The shares of radiation and light that pass the leaves. Also returns the range of temperature sums."""
     youngest, oldest = b.FAR, 0.0
     opaque = 40 / greatest(crop.radiation_extinction, crop.light_extinction)
-    for i in range(lanes):
+    for i in range(wide(lanes)):
         leaf_area = least(block[at(b.LEAF_AREA, i)], opaque)
         block[at(b.BARE, i)] = _decay(crop.radiation_extinction, leaf_area)
         block[at(b.LIGHT_LOST, i)] = _decay(crop.light_extinction, leaf_area)
@@ -85,7 +85,7 @@ def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
 @inlined
 def _water(block: np.ndarray, lanes: int, crop: Any, wet_soil: float, wet_canopy: float) -> None:
     """Interception, and how far dry or waterlogged soil holds evaporation and transpiration back."""
-    for i in range(lanes):
+    for i in range(wide(lanes)):
         water, depth = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)]
         rain, bare = block[at(b.RAIN_TODAY, i)], block[at(b.BARE, i)]
         intercepted = least(rain, crop.interception * block[at(b.LEAF_AREA, i)])
@@ -110,7 +110,7 @@ def _water(block: np.ndarray, lanes: int, crop: Any, wet_soil: float, wet_canopy
 @inlined
 def _water_balance(block: np.ndarray, lanes: int) -> None:
     """Losses limited to the water there is, drainage and runoff. Completes the stress factor."""
-    for i in range(lanes):
+    for i in range(wide(lanes)):
         water, depth, wanted = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)], block[at(b.LOSS, i)]
         loss = least(wanted, water - block[at(b.SITE + b.AIR_DRY, i)] * depth)
         wetted = block[at(b.NEW_WATER, i)] - loss
@@ -133,7 +133,7 @@ def _look_up_shares(block: np.ndarray, lanes: int, variety: np.ndarray, row: int
     """Fill the rows of shares, with one pass for each segment from `row` that some lane is in."""
     while variety[row] <= oldest:
         segment = read_tuple(variety, row, SHARE_WIDTH)
-        for i in range(lanes):
+        for i in range(wide(lanes)):
             if block[at(b.TEMPERATURE_SUM, i)] >= segment[0]:
                 root, leaf, grain, stem = _shares(segment, block[at(b.TEMPERATURE_SUM, i)])
                 block[at(b.ROOT_SHARE, i)], block[at(b.LEAF_SHARE, i)] = root, leaf
@@ -147,7 +147,7 @@ def _grow(block: np.ndarray, lanes: int, crop: Any, today: Any, segment: Any, st
     even, rooting, seedlings = stage != MIXED, stage != FLOWERED, stage <= EMERGED
     day, warmth, potential, juvenile, ageing = today
     shading_slope = crop.shading_death_rate / crop.shading_leaf_area
-    for i in range(lanes):
+    for i in range(wide(lanes)):
         age, leaf_area = block[at(b.TEMPERATURE_SUM, i)], block[at(b.LEAF_AREA, i)]
         depth, live = block[at(b.ROOT_DEPTH, i)], even or age <= crop.maturity_sum
         wetness = block[at(b.WATER, i)] - block[at(b.SITE + b.WILTING_POINT, i)] * (1000 * depth)
@@ -194,7 +194,7 @@ def _grow(block: np.ndarray, lanes: int, crop: Any, today: Any, segment: Any, st
 @inlined
 def _dry_matter(block: np.ndarray, lanes: int) -> None:
     """The organs that have no effect on yield."""
-    for i in range(lanes):
+    for i in range(wide(lanes)):
         shoot_growth = block[at(b.SHOOT_GROWTH, i)]
         dying = block[at(b.DEATH_RATE, i)] * block[at(b.GREEN, i)]
         block[at(b.GREEN, i)] += shoot_growth * block[at(b.LEAF_SHARE, i)] - dying
