@@ -108,16 +108,31 @@ def _water(block: np.ndarray, lanes: int, crop: Any, wet_soil: float, wet_canopy
 
 
 @inlined
-def _water_balance(block: np.ndarray, lanes: int) -> None:
-    """Losses limited to the water there is, drainage and runoff. Completes the stress factor."""
+def _water_balance(block: np.ndarray, lanes: int) -> bool:
+    """Losses limited to the water there is, drainage and runoff. Returns whether any loss was limited."""
+    limited = False
     for i in range(wide(lanes)):
-        water, depth, wanted = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)], block[at(b.LOSS, i)]
-        loss = least(wanted, water - block[at(b.SITE + b.AIR_DRY, i)] * depth)
+        depth, loss = 1000 * block[at(b.ROOT_DEPTH, i)], _possible_loss(block, i)
         wetted = block[at(b.NEW_WATER, i)] - loss
         excess = wetted - block[at(b.SITE + b.FIELD_CAPACITY, i)] * depth
         drained = wetted - clip(excess, 0.0, block[at(b.SITE + b.MAX_DRAINAGE, i)])
         block[at(b.NEW_WATER, i)] = least(drained, block[at(b.SITE + b.SATURATED, i)] * depth)
-        block[at(b.STRESS, i)] *= greatest(loss, 0.0) / greatest(wanted, 1e-300)
+        limited |= loss < block[at(b.LOSS, i)]
+    return limited
+
+
+@inlined
+def _possible_loss(block: np.ndarray, i: int) -> float:
+    air_dry = block[at(b.SITE + b.AIR_DRY, i)] * (1000 * block[at(b.ROOT_DEPTH, i)])
+    return least(block[at(b.LOSS, i)], block[at(b.WATER, i)] - air_dry)
+
+
+@inlined
+def _limit_transpiration(block: np.ndarray, lanes: int) -> None:
+    """Scale the stress factor by the share of the loss that took place."""
+    for i in range(wide(lanes)):
+        share = greatest(_possible_loss(block, i), 0.0) / greatest(block[at(b.LOSS, i)], 1e-300)
+        block[at(b.STRESS, i)] *= share
 
 
 @inlined
@@ -224,7 +239,8 @@ def advance(
     if youngest > crop.maturity_sum:
         return False
     _water(block, lanes, crop, wet_soil, wet_canopy)
-    _water_balance(block, lanes)
+    if _water_balance(block, lanes) or wet_soil < 0:  # seldom, and a division is dear
+        _limit_transpiration(block, lanes)
 
     warmth = greatest(0.0, temperature - crop.base_temperature)
     potential = crop.light_use_efficiency * crop.active_radiation_share * weather[RADIATION]
