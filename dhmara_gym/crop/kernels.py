@@ -64,7 +64,7 @@ def step_fields(
 @inlined
 def _follow_rule(block: np.ndarray, lanes: int, start_sum: float, stop_sum: float, ration: float) -> None:
     for i in range(wide(lanes)):
-        water, depth = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)]
+        water, depth = block[at(b.WATER, i)], block[at(b.ROOT_DEPTH, i)]
         age = block[at(b.TEMPERATURE_SUM, i)]
         due = (water < block[at(b.TRIGGER, i)] * depth) & (age > start_sum) & (age <= stop_sum)
         deficit = block[at(b.SITE + b.FIELD_CAPACITY, i)] * depth - water

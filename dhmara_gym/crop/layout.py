@@ -30,7 +30,8 @@ STATE_NAMES = (
 TEMPERATURE_SUM, LEAF_AREA, GREEN, DEAD, STEM, GRAIN, ROOT, ROOT_DEPTH, WATER = range(9)
 STATES = len(STATE_NAMES)
 
-# Columns of a site array (fields, 10): what is fixed about a field.
+# Columns of a site array (fields, 10): what is fixed about a field. Water contents are in mm per m of soil.
+MM_PER_M = 1000
 AIR_DRY, WILTING_POINT, FIELD_CAPACITY, SATURATED, MAX_DRAINAGE, MAX_ROOT_DEPTH, EMERGENCE_DAY = range(7)
 PER_DRY_RANGE, PER_WET_RANGE, VARIETY = range(7, 10)
 
@@ -78,11 +79,11 @@ def new_block() -> np.ndarray:
 def site_row(soil: Soil, emergence_day: int, variety: int = 0) -> np.ndarray:
     """One row of a site array."""
     row = np.empty(VARIETY + 1)
-    row[AIR_DRY], row[WILTING_POINT] = soil.air_dry, soil.wilting_point
-    row[FIELD_CAPACITY], row[SATURATED] = soil.field_capacity, soil.saturated
+    row[AIR_DRY], row[WILTING_POINT] = MM_PER_M * soil.air_dry, MM_PER_M * soil.wilting_point
+    row[FIELD_CAPACITY], row[SATURATED] = MM_PER_M * soil.field_capacity, MM_PER_M * soil.saturated
     row[MAX_DRAINAGE], row[MAX_ROOT_DEPTH] = soil.max_drainage, soil.max_root_depth
-    row[PER_DRY_RANGE] = 1 / (soil.field_capacity - soil.air_dry)
-    row[PER_WET_RANGE] = 1 / (soil.saturated - soil.wet)
+    row[PER_DRY_RANGE] = 1 / (row[FIELD_CAPACITY] - row[AIR_DRY])
+    row[PER_WET_RANGE] = 1 / (row[SATURATED] - MM_PER_M * soil.wet)
     row[EMERGENCE_DAY], row[VARIETY] = emergence_day, variety
     return row
 

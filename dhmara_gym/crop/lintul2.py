@@ -86,7 +86,7 @@ def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
 def _water(block: np.ndarray, lanes: int, crop: Any, wet_soil: float, wet_canopy: float) -> None:
     """Interception, and how far dry or waterlogged soil holds evaporation and transpiration back."""
     for i in range(wide(lanes)):
-        water, depth = block[at(b.WATER, i)], 1000 * block[at(b.ROOT_DEPTH, i)]
+        water, depth = block[at(b.WATER, i)], block[at(b.ROOT_DEPTH, i)]
         rain, bare = block[at(b.RAIN_TODAY, i)], block[at(b.BARE, i)]
         intercepted = least(rain, crop.interception * block[at(b.LEAF_AREA, i)])
         demand = greatest(0.0, wet_canopy - bare * wet_canopy - crop.wet_canopy_saving * intercepted)
@@ -94,7 +94,7 @@ def _water(block: np.ndarray, lanes: int, crop: Any, wet_soil: float, wet_canopy
         # θcr − θwp is critical / tolerance. One division serves both that fraction and θ.
         wilting, tolerance = block[at(b.SITE + b.WILTING_POINT, i)], demand + crop.transpiration_constant
         holding = block[at(b.SITE + b.FIELD_CAPACITY, i)] - wilting
-        critical = greatest(crop.critical_margin * tolerance, demand * holding)
+        critical = greatest(b.MM_PER_M * crop.critical_margin * tolerance, demand * holding)
         reciprocal = 1 / (depth * critical)
         content = water * critical * reciprocal
         supply = (water - wilting * depth) * tolerance * reciprocal
@@ -112,7 +112,7 @@ def _water_balance(block: np.ndarray, lanes: int) -> bool:
     """Losses limited to the water there is, drainage and runoff. Returns whether any loss was limited."""
     limited = False
     for i in range(wide(lanes)):
-        depth, loss = 1000 * block[at(b.ROOT_DEPTH, i)], _possible_loss(block, i)
+        depth, loss = block[at(b.ROOT_DEPTH, i)], _possible_loss(block, i)
         wetted = block[at(b.NEW_WATER, i)] - loss
         excess = wetted - block[at(b.SITE + b.FIELD_CAPACITY, i)] * depth
         drained = wetted - clip(excess, 0.0, block[at(b.SITE + b.MAX_DRAINAGE, i)])
@@ -123,7 +123,7 @@ def _water_balance(block: np.ndarray, lanes: int) -> bool:
 
 @inlined
 def _possible_loss(block: np.ndarray, i: int) -> float:
-    air_dry = block[at(b.SITE + b.AIR_DRY, i)] * (1000 * block[at(b.ROOT_DEPTH, i)])
+    air_dry = block[at(b.SITE + b.AIR_DRY, i)] * block[at(b.ROOT_DEPTH, i)]
     return least(block[at(b.LOSS, i)], block[at(b.WATER, i)] - air_dry)
 
 
@@ -165,7 +165,7 @@ def _grow(block: np.ndarray, lanes: int, crop: Any, today: Any, segment: Any, st
     for i in range(wide(lanes)):
         age, leaf_area = block[at(b.TEMPERATURE_SUM, i)], block[at(b.LEAF_AREA, i)]
         depth, live = block[at(b.ROOT_DEPTH, i)], even or age <= crop.maturity_sum
-        wetness = block[at(b.WATER, i)] - block[at(b.SITE + b.WILTING_POINT, i)] * (1000 * depth)
+        wetness = block[at(b.WATER, i)] - block[at(b.SITE + b.WILTING_POINT, i)] * depth
         water, stress = block[at(b.NEW_WATER, i)], block[at(b.STRESS, i)]
         stress = stress if live else 0.0
         if even:
@@ -197,7 +197,7 @@ def _grow(block: np.ndarray, lanes: int, crop: Any, today: Any, segment: Any, st
         if rooting:
             room = depth < block[at(b.SITE + b.MAX_ROOT_DEPTH, i)]
             deeper = crop.root_growth_rate if up & (wetness >= 0) & room & (not flowered) else 0.0
-            water += 1000 * deeper * block[at(b.SITE + b.FIELD_CAPACITY, i)]
+            water += deeper * block[at(b.SITE + b.FIELD_CAPACITY, i)]
             block[at(b.ROOT_DEPTH, i)] = depth + deeper
         block[at(b.WATER, i)] = water if live else block[at(b.WATER, i)]
         block[at(b.TEMPERATURE_SUM, i)] = age + (warmth if up else 0.0)

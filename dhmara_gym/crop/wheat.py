@@ -102,13 +102,13 @@ class Wheat(ClientModel):
 
     def moisture(self, states: np.ndarray) -> np.ndarray:
         wilting, capacity = self.sites[:, b.WILTING_POINT], self.sites[:, b.FIELD_CAPACITY]
-        return (states[:, b.WATER] / (1000 * states[:, b.ROOT_DEPTH]) - wilting) / (capacity - wilting)
+        return (states[:, b.WATER] / states[:, b.ROOT_DEPTH] - wilting) / (capacity - wilting)
 
     def development(self, states: np.ndarray) -> np.ndarray:
         return states[:, b.TEMPERATURE_SUM] / self.maturity
 
     def deficit(self, states: np.ndarray) -> np.ndarray:
-        full = self.sites[:, b.FIELD_CAPACITY] * (1000 * states[:, b.ROOT_DEPTH])
+        full = self.sites[:, b.FIELD_CAPACITY] * states[:, b.ROOT_DEPTH]
         return np.maximum(full - states[:, b.WATER], 0)
 
     @cached_property
@@ -126,13 +126,13 @@ def observe_fields(
 ) -> None:
     """Write the `FEATURES` of each field into `out`, from column `at`."""
     for j in range(len(states)):
-        depth, wilting = 1000 * states[j, b.ROOT_DEPTH], sites[j, b.WILTING_POINT]
+        depth, wilting = states[j, b.ROOT_DEPTH], sites[j, b.WILTING_POINT]
         holding, available = sites[j, b.FIELD_CAPACITY] - wilting, states[j, b.WATER] - wilting * depth
         out[j, at] = clip(states[j, b.TEMPERATURE_SUM] / maturity[j], 0.0, 1.0)
         out[j, at + 1] = clip(states[j, b.LEAF_AREA] * (1 / 8), 0.0, 1.0)
         out[j, at + 2] = clip(states[j, b.GRAIN] * (1 / 1500), 0.0, 1.0)
-        out[j, at + 3] = clip(depth * (1 / 2000), 0.0, 1.0)
+        out[j, at + 3] = clip(depth * (1 / 2), 0.0, 1.0)
         out[j, at + 4] = clip(0.5 + 0.5 * available / (holding * depth), 0.0, 1.0)
         out[j, at + 5] = clip(available * (1 / 300), 0.0, 1.0)
-        out[j, at + 6] = clip(holding * sites[j, b.MAX_ROOT_DEPTH] * (1000 / 300), 0.0, 1.0)
+        out[j, at + 6] = clip(holding * sites[j, b.MAX_ROOT_DEPTH] * (1 / 300), 0.0, 1.0)
         out[j, at + 7] = clip((sites[j, b.EMERGENCE_DAY] - day) * (1 / 60), 0.0, 1.0)
