@@ -20,7 +20,8 @@ LATENT_HEAT = 2.4e6  # J/kg
 STEFAN_BOLTZMANN = 5.668e-8 * 86400  # J/(m²·d·K⁴)
 
 # What is known of a block. In all but MIXED, every field is up, unripe and in the same segment of the
-# partitioning table, and only the grain is weighed. Then all are past the juvenile stage, then anthesis.
+# partitioning table, and only the grain is weighed. From ESTABLISHED, all are past the juvenile stage.
+# In FLOWERED, all are past anthesis too, and the roots get no share of the growth.
 MIXED, EMERGED, ESTABLISHED, FLOWERED = range(4)
 
 
@@ -177,7 +178,7 @@ def _grow(block: np.ndarray, lanes: int, crop: Any, today: Any, segment: Any, st
         # Drought moves growth to the roots, r′ = r / comfort, and scales the rest by (1 − r′)/(1 − r).
         growth = (potential - potential * block[at(b.LIGHT_LOST, i)]) * stress
         comfort = least(1.0, stress + crop.root_stress_offset)
-        shoot_growth = growth * (comfort - to_root) / (comfort * (1 - to_root))
+        shoot_growth = growth * (comfort - to_root) / (comfort * (1 - to_root)) if rooting else growth
         block[at(b.GRAIN, i)] += shoot_growth * to_grain
 
         shading = least(shading_slope * (leaf_area - crop.shading_leaf_area), crop.shading_death_rate)
@@ -255,7 +256,7 @@ def advance(
         _grow(block, lanes, crop, today, segment, MIXED)
     elif youngest < crop.juvenile_sum:
         _grow(block, lanes, crop, today, segment, EMERGED)
-    elif youngest < crop.anthesis_sum:
+    elif youngest < crop.anthesis_sum or segment[1] != 0 or segment[2] != 0:  # roots have a share
         _grow(block, lanes, crop, today, segment, ESTABLISHED)
     else:
         _grow(block, lanes, crop, today, segment, FLOWERED)

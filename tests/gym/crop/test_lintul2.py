@@ -102,6 +102,30 @@ def test_the_rollout_kernel_agrees_with_stepping_on_mixed_fields(seed):
     assert final[..., GRAIN].max() > 300
 
 
+@pytest.mark.parametrize(
+    "crop",
+    [
+        Crop(),
+        Crop(anthesis_sum=300, juvenile_sum=600),
+        Crop(
+            share_sums=[0, 2000],
+            root_share=[0.4, 0.1],
+            leaf_share=[0.6, 0.1],
+            stem_share=[0, 0],
+            grain_share=[0, 0.8],
+        ),
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_kernels_shortcuts_for_fields_of_one_age_change_nothing(crop, seed):
+    rng = np.random.default_rng(seed)
+    fields = Wheat.of([(crop, random_soil(rng), 60) for _ in range(20)])
+    weather, doses = random_weather(rng), rng.choice([0.0, 0.0, 2.0], (240, 20))
+    (final,), _ = fields.roll_out(fields.initial_states(), weather[None], 58, doses)
+    assert np.abs(final[:, GRAIN] - step_through(fields, weather, doses)[:, GRAIN]).max() < 1e-8
+    assert final[:, GRAIN].max() > 1
+
+
 @pytest.mark.parametrize("name", [name for name, value in Crop() if isinstance(value, float)])
 def test_every_crop_parameter_has_an_effect(name):
     weather = wageningen().window(1989, 58, 240)
