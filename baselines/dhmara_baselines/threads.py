@@ -12,7 +12,7 @@ from dhmara_baselines.projection import Projection
 Result = tuple[np.ndarray, np.ndarray, np.ndarray]
 Spreader = Callable[[Sequence[Projection]], Iterable[Result]]
 
-LANES_PER_PART = 10_000  # bids in a part; with smaller ones, threads lose time waiting for the GIL
+LANES_PER_PART = 5_000  # bids in a part: larger ones balance worse, and smaller ones wait for the GIL
 LANE_FUTURES_PER_PART = 500_000  # bounds a part's memory
 SMALL = 200_000  # field-days that are done before a thread would have started
 
@@ -41,11 +41,25 @@ def project(whole: Projection, threads: int | None = None, spreader: Spreader | 
     starts = range(0, clients, size)
     if spreader is not None:
         results = spreader([whole.part(first, first + size) for first in starts])
-    elif threads > 1:
-        if threads not in _pools:
-            _pools[threads] = ThreadPoolExecutor(threads, "dhmara-bids")
-        results = _pools[threads].map(lambda first: whole.part(first, first + size).run(), starts)
     else:
-        results = (whole.part(first, first + size).run() for first in starts)
-    gain, later, rest = (np.concatenate(parts, axis=1) for parts in zip(*results, strict=True))
+        results = _on_threads(lambda first: whole.part(first, first + size).run(), starts, threads)
+    gain, later, rest = (np.concatenate(arrays, axis=1) for arrays in zip(*results, strict=True))
     return gain, later, rest
+
+
+def _on_threads(run: Callable[[int], Result], starts: range, threads: int) -> list[Result]:
+    """The calling thread works too: it is already on a core, while a woken one may wait milliseconds."""
+    results: dict[int, Result] = {}
+    waiting = iter(starts)
+
+    def work() -> None:
+        for first in waiting:
+            results[first] = run(first)
+
+    if threads > 1 and threads not in _pools:
+        _pools[threads] = ThreadPoolExecutor(threads - 1, "dhmara-bids")
+    helpers = [_pools[threads].submit(work) for _ in range(threads - 1)]
+    work()
+    for helper in helpers:
+        helper.result()
+    return [results[first] for first in starts]
