@@ -52,7 +52,7 @@ def solvers() -> Rows:
     """A `multibid` season of the paper's farm with each solver."""
     speed = rates({"bilinear": workloads.bilinear_days()}, rounds=1)
     speed |= rates(
-        {name: workloads.seasons("multibid", solver=name, threads=1) for name in ("scip", "dp")}, rounds=3
+        {name: workloads.seasons("multibid", solver=name, threads=1) for name in ("scip", "dp")}, rounds=7
     )
     for name, rate in speed.items():
         yield f"multibid season, {name}", f"{1 / rate:.3g} s", f"{rate / speed['bilinear']:,.0f}× bilinear"
@@ -63,7 +63,7 @@ def policies() -> Rows:
     for scenario in ("paper", "farm"):
         options = {"multibid": {"threads": 1}, "rollout": {"threads": 1}, "learned-bids": {}, "ppo": {}}
         speed = rates(
-            {name: workloads.seasons(name, scenario, solver="dp", **options[name]) for name in options}, 3
+            {name: workloads.seasons(name, scenario, solver="dp", **options[name]) for name in options}, 7
         )
         for name, rate in speed.items():
             yield (
@@ -74,13 +74,13 @@ def policies() -> Rows:
 
 
 def cores() -> Rows:
-    """Two threads against one: the median of 15 pairs, since a shared host makes single pairs vary widely."""
+    """Two threads against one: the median of 45 pairs, since a shared host makes single pairs vary widely."""
     kinds = {
         f"{name} bids of 10,000 fields": partial(workloads.bids, name) for name in ("multibid", "rollout")
     }
     for name, workload in (kinds | {"The bare kernel": workloads.bare_kernels}).items():
         pair = {str(count): workload(count) for count in (1, 2)}
-        ratios = [two / one for one, two in (rates(pair, rounds=1).values() for _ in range(15))]
+        ratios = [two / one for one, two in (rates(pair, rounds=1).values() for _ in range(45))]
         low, middle, high = statistics.quantiles(ratios, n=4)
         yield f"{name}, two cores", f"quartiles {low:.2f} to {high:.2f}", f"{middle:.2f}× one core"
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 Workload = Callable[[], float]  # does some work, and returns how many units of it
 
 
-def rates(workloads: dict[str, Workload], rounds: int = 7, seconds: float = 0.3) -> dict[str, float]:
+def rates(workloads: dict[str, Workload], rounds: int = 25, seconds: float = 0.1) -> dict[str, float]:
     """Units a second: each workload's best of several rounds, taken in turn after a warm-up."""
     best = dict.fromkeys(workloads, 0.0)
     for workload in workloads.values():
