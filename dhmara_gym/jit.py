@@ -57,3 +57,22 @@ def inlined(function: Function) -> Function:
 def allocating(function: Function) -> Function:
     """Compile a kernel that creates arrays."""
     return _compile(function)
+
+
+class SameTypes:
+    """Calls one kernel with arguments whose types never change, which the caller must guarantee.
+
+    numba works out the types at every call. For named tuples that costs more than a farm's whole day.
+    """
+
+    def __init__(self) -> None:
+        self._entry: Callable[..., Any] | None = None
+
+    def __call__(self, kernel: Any, *arguments: Any) -> Any:
+        if self._entry is None:
+            is_compiled = hasattr(kernel, "compile")  # not under NUMBA_DISABLE_JIT
+            self._entry = kernel.compile(tuple(map(numba.typeof, arguments))) if is_compiled else kernel
+        return self._entry(*arguments)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return SameTypes, ()  # machine code does not pickle

@@ -11,6 +11,7 @@ from dhmara_gym.envs.kernels import Crops, Outcome, Seasons, Terms
 from dhmara_gym.envs.view import View
 from dhmara_gym.errors import InfeasibleError
 from dhmara_gym.farm import Farm
+from dhmara_gym.jit import SameTypes
 from dhmara_gym.weather.forecast import LEADS
 from dhmara_gym.weather.record import COLUMNS, RAIN
 from dhmara_gym.weather.source import Season
@@ -46,6 +47,7 @@ class Simulator:
         self._depot = requests.new_depot(farm.volumes, farm.fleet)
         self._levels = np.zeros(fields, np.int64)
         self._visits_shape = (count, fields, len(farm.fleet.cost))
+        self._call_step, self._call_accept, self._call_observe = SameTypes(), SameTypes(), SameTypes()
         self._crops = None
         if (wheat := farm.clients.wheat) is not None:
             site = wheat.sites, wheat.varieties, wheat.maturity, farm.area
@@ -67,7 +69,7 @@ class Simulator:
         """Farm `f`'s observation."""
         out = np.empty(self._size, np.float32)
         if self._crops is not None:
-            kernels.observe_crops(f, self.seasons, self._terms, self._crops, out)
+            self._call_observe(kernels.observe_crops, f, self.seasons, self._terms, self._crops, out)
         else:
             kernels.observe_farm(f, self.seasons, self._terms, out)
             date = self.farm.start_day + int(self.seasons.day[f])
@@ -91,9 +93,8 @@ class Simulator:
         """(N, m) the servable levels of greatest total score, for `scores` (N, m, s)."""
         now, levels = self.seasons, np.empty(scores.shape[:2], np.int64)
         if (programme := self._allocator.programme) is not None:
-            kernels.accept_bids(
-                scores, now, self._depot, programme, levels, np.empty(self._visits_shape[1:], np.int64)
-            )
+            scores, visits = np.ascontiguousarray(scores, float), np.empty(self._visits_shape[1:], np.int64)
+            self._call_accept(kernels.accept_bids, scores, now, self._depot, programme, levels, visits)
             return levels
         for f in range(self.count):
             requests.offer_scores(self._depot, scores[f], now.active[f], now.budget[f])
@@ -105,7 +106,8 @@ class Simulator:
         out, programme = self._new_outcome(), self._allocator.programme
         if self._crops is not None and programme is not None:
             parts = self.seasons, self._terms, self._depot, programme, self._crops
-            kernels.step_farms(asked, running, self._levels, *parts, out)
+            asked, running = np.ascontiguousarray(asked, np.int64), np.ascontiguousarray(running, bool)
+            self._call_step(kernels.step_farms, asked, running, self._levels, *parts, out)
             return out
         for f in range(self.count):
             if running[f]:
