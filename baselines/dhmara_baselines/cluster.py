@@ -5,10 +5,12 @@ Every node needs the same release of dhmara-gym, and any modules of the user's o
 
 import os
 import pickle
+import socket
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import urlsplit
 
 import cloudpickle
 
@@ -22,6 +24,14 @@ from dhmara_gym import InputError
 from dhmara_gym.errors import require_extra
 
 IN_FLIGHT = 2000  # tasks submitted ahead of their results
+PATIENCE = 10  # seconds for a cluster to answer
+
+
+def _check_answers(address: str) -> None:
+    """Ray itself would retry a wrong address for many minutes."""
+    place = urlsplit(address if "://" in address else f"//{address}")
+    if place.port is not None:
+        socket.create_connection((place.hostname, place.port), PATIENCE).close()
 
 
 @contextmanager
@@ -42,8 +52,9 @@ def _connected(address: str) -> Iterator[Any]:
         variables["PYTHONPATH"] = os.pathsep.join(sys.path)
         settings |= {"num_cpus": cores(), "include_dashboard": False, "_node_ip_address": "127.0.0.1"}
     try:
+        _check_answers(address)
         ray.init(address, runtime_env={"env_vars": variables}, **settings)
-    except (ConnectionError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot use Ray at {address!r}: {error}") from None
     try:
         yield ray

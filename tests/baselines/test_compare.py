@@ -1,6 +1,7 @@
 import csv
 import os
 import signal
+import socket
 from pathlib import Path
 
 import numpy as np
@@ -126,6 +127,14 @@ def test_bids_spread_over_ray_equal_local_ones():
         assert os.environ["RAY_USAGE_STATS_ENABLED"] == "0"
         remote = policy.bids(env.view())
     assert np.array_equal(remote.values, policy.bids(env.view()).values)
+
+
+def test_an_address_without_a_cluster_is_refused():
+    with socket.socket() as silent:  # holds a port, and does not listen
+        silent.bind(("127.0.0.1", 0))
+        for address in (f"127.0.0.1:{silent.getsockname()[1]}", "127.0.0.1:port"):
+            with pytest.raises(InputError, match=f"cannot use Ray at '{address}'"):
+                compare("tiny", ["none"], 1, ray=address)
 
 
 def test_a_bad_action_names_the_policy_and_the_season():
