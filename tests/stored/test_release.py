@@ -17,9 +17,14 @@ from dhmara_gym import FarmEnv
 
 V1 = Path(__file__).parent / "v1"
 RELEASE = runpy.run_path(str(V1.parent / "release.py"))
-INTERFACE = json.loads((V1 / "interface.json").read_bytes())
 ENVIRONMENTS, POLICIES = RELEASE["environment_cases"](), RELEASE["policy_cases"]()
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=["v1", "v2"])
+def interface(request):
+    """The public names and flags of each release."""
+    return json.loads((V1.parent / request.param / "interface.json").read_bytes())
 
 
 def stored_season(name):
@@ -38,16 +43,16 @@ def test_a_policy_earns_what_it_did(name):
     np.testing.assert_allclose(POLICIES[name](), stored_season(name), rtol=4e-4)
 
 
-def test_every_released_name_still_exists():
-    for path in INTERFACE["names"]:
+def test_every_released_name_still_exists(interface):
+    for path in interface["names"]:
         module = max((m for m in RELEASE["MODULES"] if path.startswith(f"{m}.")), key=len)
         name, *member = path.removeprefix(f"{module}.").split(".")
         thing = getattr(importlib.import_module(module), name)
         assert not member or member[0] in RELEASE["members"](thing), path
 
 
-def test_every_released_call_still_binds():
-    for path, released in INTERFACE["names"].items():
+def test_every_released_call_still_binds(interface):
+    for path, released in interface["names"].items():
         if not released or any(name.startswith("_") for name, _, _ in released):
             continue  # not callable, or a record that only the library makes
         module = max((m for m in RELEASE["MODULES"] if path.startswith(f"{m}.")), key=len)
@@ -59,9 +64,9 @@ def test_every_released_call_still_binds():
         assert [p for p in now if p not in released and p[2] is None and "VAR" not in p[1]] == [], path
 
 
-def test_every_released_flag_still_exists():
+def test_every_released_flag_still_exists(interface):
     now = RELEASE["flags"]()
-    for flag, released in INTERFACE["flags"].items():
+    for flag, released in interface["flags"].items():
         assert now[flag]["default"] == released["default"], flag
         assert set(released["choices"]) <= set(now[flag]["choices"]), flag
 
