@@ -1,4 +1,7 @@
-"""The one way in which this package compiles functions."""
+"""The one way in which this package compiles functions.
+
+Other people's numba code is left alone. We change only our own kernels, and listen to numba's public events.
+"""
 
 import gc
 import hashlib
@@ -55,7 +58,13 @@ def _compile(function: Function, **options: Any) -> Function:
         kernel = numba.njit(**options)(function)
     if hasattr(kernel, "get_call_template"):  # not under NUMBA_DISABLE_JIT
         kernel.get_call_template = partial(_without_literals, kernel.get_call_template)
+        kernel.is_dhmara_kernel = True
     return cast(Function, kernel)
+
+
+def _is_ours(happening: Any) -> bool:
+    """numba reports everybody's compilations, and other people's functions need not have a module."""
+    return getattr(happening.data.get("dispatcher"), "is_dhmara_kernel", False)
 
 
 class _Compiling(event.Listener):
@@ -64,7 +73,7 @@ class _Compiling(event.Listener):
     depth, announced, collecting = 0, False, False
 
     def on_start(self, happening: Any) -> None:
-        if happening.data["dispatcher"].py_func.__module__.startswith("dhmara"):
+        if _is_ours(happening):
             if not self.announced and multiprocessing.parent_process() is None:
                 print("dhmara-gym: compiling its kernels; later runs load them from a cache", file=sys.stderr)
             if self.depth == 0:
@@ -73,7 +82,7 @@ class _Compiling(event.Listener):
             self.depth += 1
 
     def on_end(self, happening: Any) -> None:
-        if happening.data["dispatcher"].py_func.__module__.startswith("dhmara"):
+        if _is_ours(happening):
             self.depth -= 1
             if self.depth == 0 and self.collecting:
                 gc.enable()
