@@ -6,12 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from dhmara_gym.crop import blocks
+from dhmara_gym.crop.wheat import Wheat
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.schema import ScenarioFile
 from dhmara_gym.weather.record import TMAX, TMIN
 from dhmara_gym.weather.source import WeatherSource
 
 MOST_NAMES = 5
+LATE = 14  # days after the emergence day
+MOST_TRIALS = 2000  # pairs of a field and a season that are grown to see when the crop comes up
 
 
 def doubts(file: ScenarioFile, farm: Farm, sources: Mapping[str, WeatherSource]) -> Iterator[str]:
@@ -20,6 +24,9 @@ def doubts(file: ScenarioFile, farm: Farm, sources: Mapping[str, WeatherSource])
     yield from _too_dear(farm)
     seasons = np.concatenate([climate.seasons for climate in {source.real for source in sources.values()}])
     yield from _unripe(file, farm, seasons)
+    yield from _unused(farm)
+    yield from _without_yield(file)
+    yield from _late_emergence(farm, seasons)
 
 
 def _too_large(farm: Farm) -> Iterator[str]:
@@ -71,6 +78,60 @@ def _unripe(file: ScenarioFile, farm: Farm, seasons: np.ndarray) -> Iterator[str
             f"the season ends on day {file.season.end_day} before the crop is ripe on "
             f"{_listed(farm, years > 0)}, in up to {years.max()} of {len(seasons)} years, which cuts the "
             "yield short. Raise end_day, or lower emergence_day or maturity_sum"
+        )
+
+
+def _unused(farm: Farm) -> Iterator[str]:
+    models = [part.model for part in farm.clients.parts]
+    grown = {int(product) for model in models for product in np.flatnonzero(model.product_map.any(axis=1))}
+    for product, name in enumerate(farm.product_names):
+        if product not in grown:
+            yield f"no field grows the product {name!r}, so its price has no effect"
+    for resource, name in enumerate(farm.resource_names):
+        if resource > 0 and all(isinstance(model, Wheat) for model in models):
+            yield f"the resource {name!r} has no effect on LINTUL2, which takes only the first one, as water"
+        elif not farm.doses[:, resource].any():
+            yield f"no dose holds the resource {name!r}, so it is never given"
+        elif not farm.capacity[resource].any():
+            yield f"no machine carries the resource {name!r}, so it is never given"
+
+
+def _without_yield(file: ScenarioFile) -> Iterator[str]:
+    for place, group in enumerate(file.fields, 1):
+        crop = group.crop
+        ages = [0.0, *(age for age in crop.share_sums if age < crop.maturity_sum), crop.maturity_sum]
+        if not np.interp(ages, crop.share_sums, crop.grain_share).any():
+            yield (
+                f"the crop of fields[{place}] yields nothing: it is ripe at maturity_sum = "
+                f"{crop.maturity_sum:g}, before any growth goes to the grain. Lower share_sums too"
+            )
+        elif not crop.light_use_efficiency * crop.active_radiation_share:
+            yield f"the crop of fields[{place}] yields nothing, since it makes no use of light"
+
+
+def _late_emergence(farm: Farm, seasons: np.ndarray) -> Iterator[str]:
+    """Grows the fields without irrigation. A seed does not sprout in soil below the wilting point."""
+    part = farm.clients.parts[0]
+    if not isinstance(part.model, Wheat):
+        return
+    sites, first, kind = np.unique(part.model.sites, axis=0, return_index=True, return_inverse=True)
+    tried = first[: max(1, MOST_TRIALS // len(seasons))]
+    model = part.model.take(np.tile(tried, len(seasons)))
+    due = model.sites[:, blocks.EMERGENCE_DAY].astype(int) - farm.start_day + LATE
+    states, late = model.initial_states(), np.zeros(len(due), bool)
+    for day in range(min(due.max() + 1, farm.days)):
+        late |= (day == due) & (states[:, blocks.LEAF_AREA] == 0)
+        weather = seasons[:, day].repeat(len(tried), axis=0)
+        states = model.step(states, np.zeros((len(due), 1)), weather, farm.start_day + day)
+    years = np.zeros(len(sites), int)
+    years[: len(tried)] = late.reshape(len(seasons), -1).sum(axis=0)
+    often = np.zeros(len(farm.area), bool)
+    often[part.rows] = years[kind.ravel()] >= len(seasons) / 10
+    if often.any():
+        yield (
+            f"a dry seedbed delays emergence by two weeks or more on {_listed(farm, often)}, in up to "
+            f"{years.max()} of {len(seasons)} years, unless it is watered. The soil dries out from "
+            "start_day on, so start nearer to emergence_day, or sow in a wetter time of year"
         )
 
 

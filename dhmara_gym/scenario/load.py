@@ -88,9 +88,13 @@ def load_scenario(
     if weather is not None:
         content = _without_old_hints(content)
     try:
-        return _build(ScenarioFile(**_merged(content, overrides or {})), folder, weather)
+        scenario = build_scenario(ScenarioFile(**_merged(content, overrides or {})), folder, weather)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+    if overrides or weather is not None or source not in BUILT_IN:  # ours are meant as they are
+        for note in doubts(scenario.settings, scenario.farm, scenario.sources):
+            log.warning("%s", note)
+    return scenario
 
 
 def registered_spec(source: object) -> EnvSpec | None:
@@ -99,6 +103,11 @@ def registered_spec(source: object) -> EnvSpec | None:
         return None
     name = source.removeprefix("dhmara_gym:")
     specs = {key: spec for key, spec in gymnasium.registry.items() if spec.kwargs.get("scenario", key) != key}
+    if name == "dhmara/UnseenFarms-v0":
+        raise InputError(
+            f"{name} draws a new farm in every season, and this needs one farm; give it "
+            "dhmara_gym.random_scenario(number), or score on all with: dhmara benchmark --tasks unseen-farms"
+        )
     if name not in specs and name.startswith("dhmara/") and not Path(name).suffix:
         raise unknown("environment", name, specs)
     return specs.get(name)
@@ -144,7 +153,8 @@ def _has_wageningens_split(spec: Weather) -> bool:
     return spec.has_splits and all(wageningens[key] == list(getattr(spec, key)) for key in YEAR_LISTS)
 
 
-def _build(file: ScenarioFile, folder: Path | None, weather: Any) -> Scenario:
+def build_scenario(file: ScenarioFile, folder: Path | None = None, weather: Any = None) -> Scenario:
+    """The scenario of validated settings. Files that they name are looked for in `folder`."""
     farm, spec = build_farm(file, folder), file.weather
     if weather is not None:
         record = as_record(weather, **spec.hints)
@@ -162,7 +172,7 @@ def _build(file: ScenarioFile, folder: Path | None, weather: Any) -> Scenario:
     if file.uncertainty.soil or file.uncertainty.reading:
         uncertainty = Uncertainty(file.uncertainty.soil, file.uncertainty.reading, len(farm.area))
         sources = {split: replace(source, uncertainty=uncertainty) for split, source in sources.items()}
-    for note in [*notes, *doubts(file, farm, sources)]:
+    for note in notes:
         log.warning("%s", note)
     return Scenario(farm, sources, file.model_copy(update={"weather": spec}))
 

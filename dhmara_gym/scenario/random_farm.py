@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from dhmara_gym.errors import unknown
-from dhmara_gym.scenario.load import SPLITS, Scenario, built_in_text, load_scenario
+from dhmara_gym.scenario.load import SPLITS, Scenario, build_scenario, built_in_text
+from dhmara_gym.scenario.schema import ScenarioFile
 from dhmara_gym.support.arguments import check_count
 
 FIELDS = 20
@@ -47,7 +48,7 @@ def random_scenario(number: int, split: str = "train") -> Scenario:
         "machines": _machines(rng),
         "fields": fields,
     }
-    return load_scenario(farm | drawn)
+    return build_scenario(ScenarioFile(**farm | drawn))
 
 
 def _between(low: float, high: float, rng: np.random.Generator) -> float:

@@ -151,3 +151,40 @@ def test_a_scenarios_season_can_cross_new_year(small_farm):
     assert info["yield_t_ha"][0] == pytest.approx(
         simulate_field(1982, start_day=290, emergence_day=295).yield_t_ha
     )
+
+
+SAND = {"air_dry": 0.02, "wilting_point": 0.06, "field_capacity": 0.17, "wet": 0.35, "saturated": 0.41}
+TWO_RESOURCES = {
+    "resources": [{"price": 2}, {"name": "lime", "price": 1}],
+    "machines": [{"capacity": [60, 9]}],
+}
+BEDS = {"fields": [{"model": "dhmara_gym.examples:Bed"}]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        ({}, None),
+        ({"products": [{"price": 220}, {"name": "straw", "price": 9}]}, "no field grows the product 'straw'"),
+        (TWO_RESOURCES | {"doses": [[0, 0], [9, 1]]}, "'lime' has no effect on LINTUL2"),
+        (TWO_RESOURCES | BEDS | {"doses": [[0, 0], [9, 0]]}, "no dose holds the resource 'lime'"),
+        ({"fields": [{"crop": {"anthesis_sum": 500, "maturity_sum": 1000}}]}, "before any growth goes to"),
+        ({"fields": [{"crop": {"light_use_efficiency": 0}}]}, "makes no use of light"),
+        (
+            {
+                "weather": {"station": "tunis"},
+                "season": {"start_day": 150, "end_day": 480},
+                "fields": [{"emergence_day": 200, "soil": SAND}],
+            },
+            "a dry seedbed delays emergence",
+        ),
+    ],
+)
+def test_a_set_up_that_does_nothing_gets_a_note(changes, note, small_farm, caplog):
+    load_scenario(small_farm | changes)
+    assert [note in message for message in caplog.messages] == ([True] if note else [])
+
+
+def test_an_id_without_a_fixed_farm_is_not_called_unknown():
+    with pytest.raises(InputError, match="draws a new farm in every season"):
+        load_scenario("dhmara/UnseenFarms-v0")
