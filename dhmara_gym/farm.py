@@ -11,6 +11,7 @@ from dhmara_gym.allocation.fleet import Fleet
 from dhmara_gym.clients.batch import Clients, FieldBatch
 from dhmara_gym.errors import InfeasibleError
 from dhmara_gym.simulation.features import Layout, sky_features
+from dhmara_gym.support.arguments import check_shape
 from dhmara_gym.support.read_only import ReadOnlyArrays, read_only
 from dhmara_gym.weather.forecast import LEADS
 
@@ -63,6 +64,19 @@ class Farm(ReadOnlyArrays):
         return Layout(
             (*sky_features(self.forecast_days), *budgets), self.clients.feature_names, len(self.area)
         )
+
+    def _check_shapes(self) -> None:
+        """Refuse arrays that do not fit together, as `dataclasses.replace` can leave them."""
+        resources, width = len(self.budget), max(part.width for part in self.clients.parts)
+        shapes = {
+            "initial_states": (len(self.area), max(width, self.initial_states.shape[-1])),
+            "doses": (len(self.doses), resources),
+            "capacity": (resources, len(self.visit_cost)),
+            "resource_price": (resources,),
+            "product_price": (self.clients.product_count,),
+        }
+        for name, shape in shapes.items():
+            check_shape(f"the farm's {name}", getattr(self, name), shape)
 
     def allocator(self, solver: str = "auto", time_limit: float | None = None) -> Allocator:
         """An allocator for this farm's doses and machines. Its `solve(values)` gives a `Plan`."""

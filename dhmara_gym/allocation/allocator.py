@@ -15,7 +15,7 @@ from dhmara_gym.allocation.running import Effort
 from dhmara_gym.allocation.solution import Solution, infeasible, only
 from dhmara_gym.errors import InfeasibleError, InputError, unknown
 from dhmara_gym.support import limits
-from dhmara_gym.support.arguments import check_count, check_number
+from dhmara_gym.support.arguments import check_count, check_number, check_shape
 
 SOLVERS = ("scip", "dp", "bilinear", "auto")
 MAX_VALUE = 1e100  # of any number in a problem, so that sums and ratios stay finite
@@ -135,6 +135,7 @@ class Allocator:
         return found if found.complete else bounded.lower_the_rest(found, levels, self.doses, self.fleet)
 
     def _attempt(self, values: np.ndarray, cost_weight: float) -> Solution:
+        check_shape("values", values, self.doses.shape[:2])
         if self.programme is not None:
             return _by_programme(values, cost_weight, self.programme)
         if self.solver == "bilinear":

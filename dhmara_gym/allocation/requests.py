@@ -7,6 +7,7 @@ import numpy as np
 
 from dhmara_gym.allocation.fleet import SLACK, Fleet
 from dhmara_gym.allocation.menu import ZERO_DOSE, Menu
+from dhmara_gym.errors import InputError
 from dhmara_gym.support.jit import inlined, shared
 
 
@@ -58,6 +59,12 @@ def _total(visits: np.ndarray) -> int:
 
 
 @inlined
+def _check_farm(depot: Depot, fields: int, resources: int) -> None:
+    if fields != depot.volumes.shape[0] or resources != depot.volumes.shape[2]:
+        raise InputError("this policy was made for a farm with another number of fields or resources")
+
+
+@inlined
 def may_fit(depot: Depot, levels: np.ndarray, budget: np.ndarray) -> bool:
     """False if `levels` ask for more fields than there are visits, or for more than the budget."""
     spare = _total(depot.available)
@@ -77,6 +84,9 @@ def may_fit(depot: Depot, levels: np.ndarray, budget: np.ndarray) -> bool:
 @shared
 def offer_scores(depot: Depot, scores: np.ndarray, active: np.ndarray, budget: np.ndarray) -> None:
     """Set `depot.values` to `scores`, without doses for finished fields or beyond the budget."""
+    _check_farm(depot, len(active), len(budget))
+    if len(scores) != len(active) or scores.shape[1] != depot.values.shape[1]:
+        raise InputError("there must be a score for each field and dose level")
     for j in range(len(scores)):
         depot.values[j, 0] = scores[j, 0]
         for k in range(1, scores.shape[1]):
@@ -137,6 +147,7 @@ def serve_in_turn(
     Each field in `queue` gets the highest level, within its request, that the visits and the budget
     left over can carry.
     """
+    _check_farm(depot, len(levels), len(budget))
     budget_left = depot.budget_left
     for resource in range(len(budget_left)):
         budget_left[resource] = budget[resource] * SLACK

@@ -9,6 +9,7 @@ import numpy as np
 
 from dhmara_gym.clients.model import ClientModel
 from dhmara_gym.clients.simulated import SimulatedModel
+from dhmara_gym.support.arguments import check_shape
 from dhmara_gym.support.read_only import ReadOnlyArrays, read_only
 
 AREA_SCALE = 5.0  # ha; the observed area is area / (area + AREA_SCALE)
@@ -97,6 +98,7 @@ class Clients(ReadOnlyArrays):
 
     def observe(self, states: np.ndarray, day: int) -> np.ndarray:
         """(k, features) each client's part of the observation."""
+        check_shape("the fields' states", states, (len(self.area), states.shape[-1]))
         features = np.zeros((len(states), len(self.feature_names)), np.float32)
         features[:, 0] = ~self.ask(states, lambda model: model.finished)
         features[:, 1] = self.area_feature

@@ -96,7 +96,7 @@ def _penman(weather: np.ndarray, temperature: float, crop: Any) -> tuple[float, 
 @inlined
 def _ageing(variety: np.ndarray, temperature: float) -> float:
     row = blocks.AGEING_TABLE
-    while variety[row + blocks.AGEING_WIDTH] <= temperature:
+    while row < blocks.LAST_AGEING_ROW and variety[row + blocks.AGEING_WIDTH] <= temperature:
         row += blocks.AGEING_WIDTH
     return variety[row + 1] + variety[row + 2] * (temperature - variety[row])
 
@@ -213,7 +213,7 @@ def _shares(segment: Any, age: float) -> tuple[float, float, float, float]:
 @inlined
 def _look_up_shares(block: np.ndarray, lanes: int, variety: np.ndarray, row: int, oldest: float) -> None:
     """Fill the rows of shares, with one pass for each segment from `row` that some lane is in."""
-    while variety[row] <= oldest:
+    while row <= blocks.LAST_SHARE_ROW and variety[row] <= oldest:
         segment = read_tuple(variety, row, SHARE_WIDTH)
         for i in range(wide(lanes)):
             if block[at(blocks.TEMPERATURE_SUM, i)] >= segment[0]:
@@ -338,7 +338,7 @@ def _soil(block: np.ndarray, lanes: int, crop: Any, shared: Today | None, dew: b
 def _segment_of(variety: np.ndarray, age: float) -> int:
     """Where the segment of the partitioning table starts that holds a temperature sum."""
     row = blocks.SHARE_TABLE
-    while variety[row + SHARE_WIDTH] <= age:
+    while row < blocks.LAST_SHARE_ROW and variety[row + SHARE_WIDTH] <= age:
         row += SHARE_WIDTH
     return row
 

@@ -16,6 +16,8 @@ from dhmara_gym.crop.parameters import Crop, Soil
 from dhmara_gym.crop.runs import roll_out, step_fields
 from dhmara_gym.crop.stepper import WheatStepper
 from dhmara_gym.errors import InputError
+from dhmara_gym.support.arguments import check_shape
+from dhmara_gym.weather.record import COLUMNS
 
 TONNES_PER_HECTARE = 0.01  # in 1 g/m²
 
@@ -56,7 +58,12 @@ class Wheat(SimulatedModel):
         return Wheat(self.sites.take(rows, axis=0), self.varieties)
 
     def is_like(self, other: SimulatedModel) -> bool:
-        return isinstance(other, Wheat) and np.array_equal(self.varieties, other.varieties)
+        return (
+            isinstance(other, Wheat)
+            and self.sites.shape == other.sites.shape
+            and np.array_equal(self.varieties, other.varieties)
+            and np.array_equal(self.sites[:, blocks.VARIETY], other.sites[:, blocks.VARIETY])
+        )
 
     def stepper(self, farms: Farms, slots: Slots, rows: np.ndarray) -> Stepper:
         return WheatStepper(self, farms, slots, rows)
@@ -70,7 +77,9 @@ class Wheat(SimulatedModel):
         return states
 
     def step(self, states: np.ndarray, delivered: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
-        states, water = states.copy(), delivered[:, 0].copy()
+        states, water = self._checked(states), delivered[:, 0].copy()
+        check_shape("the water delivered", water, (len(states),))
+        check_shape("the weather", weather, (len(states), len(COLUMNS)))
         step_fields(states, self.sites, self.varieties, water, weather.copy(), day, _scratch.block)
         return states
 
@@ -91,10 +100,14 @@ class Wheat(SimulatedModel):
 
         Returns the final states (futures, k, 9) and the rules' water (futures, periods, k).
         """
+        states = self._checked(states)
+        check_shape("the futures", course.futures, (len(course.futures), len(periods), len(COLUMNS)))
+        check_shape("the doses", course.doses[..., 0], (len(course.doses), len(states)))
+        check_shape("the rules", rules, (len(states), 4))
         final = np.empty((len(course.futures), len(states), blocks.STATES))
         water = np.zeros((len(course.futures), periods[-1] + 1 if len(periods) else 1, len(states)))
         roll_out(
-            states.copy(),
+            states,
             self.sites,
             self.varieties,
             np.ascontiguousarray(course.futures),
@@ -112,13 +125,14 @@ class Wheat(SimulatedModel):
 
     def observe(self, states: np.ndarray, day: int) -> np.ndarray:
         features = np.empty((len(states), len(FEATURES)), np.float32)
-        observe_fields(states.copy(), self.sites, day, features)
+        observe_fields(self._checked(states), self.sites, day, features)
         return features
 
     def outlook(self, states: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
         """(k, OUTLOOK) given the `weather` (days, 6) that is expected from `day` on."""
         rows, sums = np.empty((len(states), len(OUTLOOK))), np.zeros((4, len(weather) + 1))
-        describe_outlook(states.copy(), self.sites, self.varieties, weather.copy(), day, sums, rows)
+        check_shape("the weather", weather, (len(weather), len(COLUMNS)))
+        describe_outlook(self._checked(states), self.sites, self.varieties, weather.copy(), day, sums, rows)
         return rows
 
     def finished(self, states: np.ndarray) -> np.ndarray:
@@ -134,6 +148,11 @@ class Wheat(SimulatedModel):
     def deficit(self, states: np.ndarray) -> np.ndarray:
         full = self.sites[:, blocks.FIELD_CAPACITY] * states[:, blocks.ROOT_DEPTH]
         return np.maximum(full - states[:, blocks.WATER], 0)
+
+    def _checked(self, states: np.ndarray) -> np.ndarray:
+        """A copy of `states` that the kernels can work on."""
+        check_shape("the fields' states", states, (len(self.sites), blocks.STATES))
+        return np.array(states, float, order="C")
 
     def _number(self, name: str) -> np.ndarray:
         return self.varieties[

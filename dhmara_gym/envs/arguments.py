@@ -1,7 +1,7 @@
 """The arguments and reset options that all environments share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.scenario.load import Scenario, ScenarioLike, load_scenario
 from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.simulation.state import Snapshot
+from dhmara_gym.simulation.uncertainty import with_fresh_future
 from dhmara_gym.weather.source import WeatherSource
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -70,4 +71,4 @@ class ResetOptions:
         elif self.future == "same":
             simulator.restore(f, snapshot)
         else:
-            simulator.restore(f, replace(snapshot, season=source.redraw(snapshot.season, snapshot.day, rng)))
+            simulator.restore(f, with_fresh_future(simulator.farm, snapshot, source, rng))

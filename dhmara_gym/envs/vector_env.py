@@ -103,6 +103,8 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         if mask.shape != (self.num_envs,) or mask.dtype != bool or not (self._generators or mask.all()):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, all True on the first reset")
         seeds, starts = self._seeds(seed), self._starts(options, np.flatnonzero(mask).tolist())
+        first_seed = next((each for each in seeds if each is not None), None)
+        super().reset(seed=first_seed)  # seeds `np_random`, which wrappers use; each farm has its own below
         for f, start in starts.items():
             if seeds[f] is not None or f not in self._generators:
                 self._generators[f] = seeding.np_random(seeds[f])[0]

@@ -16,6 +16,7 @@ from dhmara_gym.simulation.features import describe_sky, observe_farms, sky_feat
 from dhmara_gym.simulation.state import Snapshot, State
 from dhmara_gym.simulation.view import View
 from dhmara_gym.support import limits
+from dhmara_gym.support.arguments import check_shape
 from dhmara_gym.support.jit import Bound
 from dhmara_gym.weather.record import COLUMNS
 from dhmara_gym.weather.source import Season
@@ -45,6 +46,7 @@ class Simulator:
 
     def __init__(self, farm: Farm, count: int, rain_columns: int) -> None:
         limits.check_limit("fields over all farms", count * len(farm.area), limits.MAX_VECTOR_FIELDS)
+        farm._check_shapes()
         self.farm, self.count = farm, count
         self.state, self.today = State.empty(farm, count), Day.empty(farm, count)
         self.seasons: dict[int, Season] = {}
@@ -194,6 +196,7 @@ class Simulator:
                 self.farm.layout.split(self.observations[f])[1][:] = self.view_fields(f).features
 
     def _begin(self, f: int, season: Season, clients: Clients) -> None:
+        check_shape("the season's forecasts", season.outlook, (self.farm.days + 1, self.farm.forecast_days))
         self.seasons[f], self.today.played[f] = season, False
         self.weather[f], self.rain[f] = season.weather, season.rain
         describe_sky(self.weather[f], season.outlook, self._sky[f])

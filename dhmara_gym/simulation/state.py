@@ -8,7 +8,8 @@ import numpy as np
 from dhmara_gym.clients.batch import Clients
 from dhmara_gym.errors import InputError
 from dhmara_gym.farm import Farm
-from dhmara_gym.support.arguments import check_count, check_number
+from dhmara_gym.support.arguments import check_array, check_count, check_number, check_shape
+from dhmara_gym.weather.record import COLUMNS
 from dhmara_gym.weather.source import Season
 
 
@@ -68,16 +69,29 @@ class Snapshot:
 
     def check(self, farm: Farm, rain_columns: int) -> None:
         """Refuse a snapshot that this farm cannot be in."""
-        shapes = {"states": farm.initial_states.shape, "budget": farm.budget.shape, "used": farm.budget.shape}
-        for name, shape in shapes.items():
-            if np.shape(getattr(self, name)) != shape:
-                raise InputError(f"the snapshot's {name} must have shape {shape} on {farm.name!r}")
-        same_season = self.season.rain.shape == (farm.days, rain_columns)
-        if not (same_season and self.clients.is_like(farm.clients)):
-            raise InputError(f"the snapshot is of another farm or kind of season than {farm.name!r}")
-        check_count("the snapshot's day", self.day, 0, farm.days)
-        check_number("the snapshot's profit", self.profit, -1e300, 1e300)
-        if not np.isfinite(self.states).all():
-            raise InputError("the snapshot's states hold NaN or infinity")
+        check_array("the snapshot's states", self.states, farm.initial_states.shape)
+        check_array("the snapshot's used", self.used, farm.budget.shape)
+        check_shape("the snapshot's budget", self.budget, farm.budget.shape)
         if not np.all((np.asarray(self.budget) >= 0) & (self.budget <= farm.budget)):
             raise InputError(f"the snapshot's budget must be from 0 to the season's, {farm.budget.tolist()}")
+        check_count("the snapshot's day", self.day, 0, farm.days)
+        check_count("the snapshot's visits", self.visits, 0, 2**62)
+        check_number("the snapshot's profit", self.profit, -1e300, 1e300)
+        same_season = self.season.rain.shape == (farm.days, rain_columns)
+        if not (same_season and farm.clients.is_like(self.clients)):
+            raise InputError(f"the snapshot is of another farm or kind of season than {farm.name!r}")
+        self._check_season(farm)
+
+    def _check_season(self, farm: Farm) -> None:
+        season, mornings = self.season, farm.days + 1
+        if season.forecaster.leads != farm.forecast_days:
+            raise InputError(
+                f"the snapshot has a forecast of {season.forecaster.leads} days, but {farm.name!r} has one "
+                f"of {farm.forecast_days}"
+            )
+        check_array("the snapshot's weather", season.weather, (farm.days, len(COLUMNS)))
+        check_array("the snapshot's rain", season.rain, season.rain.shape)
+        leads = farm.forecast_days if season.signals.size else 0
+        check_array("the snapshot's forecasts", season.signals, (mornings, leads))
+        if season.surprises:
+            check_array("the snapshot's readings", season.surprises.misreading, (mornings, len(farm.area)))

@@ -8,6 +8,8 @@ from dhmara_gym.clients.batch import Clients, FieldBatch
 from dhmara_gym.crop import blocks
 from dhmara_gym.crop.wheat import Wheat, wheat_of
 from dhmara_gym.farm import Farm
+from dhmara_gym.simulation.state import Snapshot
+from dhmara_gym.weather.source import WeatherSource
 
 
 def true_fields(farm: Farm, holding: np.ndarray) -> FieldBatch:
@@ -27,9 +29,33 @@ def true_fields(farm: Farm, holding: np.ndarray) -> FieldBatch:
 
 def as_read(farm: Farm, real: FieldBatch, error: np.ndarray) -> FieldBatch:
     """The fields as a farmer knows them: the map's soils, at the real moisture plus an `error` (m,)."""
-    sites, states = wheat_of(farm.clients, "uncertainty").sites, real.state.copy()
+    return _at_moisture(FieldBatch(farm.clients, real.state, real.day), real.moisture + error)
+
+
+def with_fresh_future(
+    farm: Farm, snapshot: Snapshot, source: WeatherSource, rng: np.random.Generator
+) -> Snapshot:
+    """A snapshot that looks the same to a policy, in which all that a policy cannot know is drawn anew.
+
+    That is the weather to come and, on uncertain fields, the soils and the error in today's readings.
+    """
+    season, day = source.redraw(snapshot.season, snapshot.day, rng), snapshot.day
+    if season is snapshot.season or not (season.surprises and snapshot.season.surprises):
+        return replace(snapshot, season=season)
+    old = FieldBatch(snapshot.clients, np.asarray(snapshot.states, float), farm.start_day + day)
+    reading = old.moisture + snapshot.season.surprises.misreading[day]
+    new = replace(old, clients=true_fields(farm, season.surprises.holding).clients)
+    # The first morning's moisture is no secret, so only later ones move with the reading's error.
+    new = _at_moisture(new, reading - season.surprises.misreading[day] if day else old.moisture)
+    season.surprises.misreading[day] = reading - new.moisture
+    return replace(snapshot, season=season, clients=new.clients, states=new.state)
+
+
+def _at_moisture(fields: FieldBatch, moisture: np.ndarray) -> FieldBatch:
+    """The same fields at another moisture, as far as their soils can have it."""
+    sites, states = wheat_of(fields.clients, "uncertainty").sites, fields.state.copy()
     wilting, capacity = sites[:, blocks.WILTING_POINT], sites[:, blocks.FIELD_CAPACITY]
-    content = wilting + (real.moisture + error) * (capacity - wilting)
+    content = wilting + moisture * (capacity - wilting)
     content = content.clip(sites[:, blocks.AIR_DRY], sites[:, blocks.SATURATED])
     states[:, blocks.WATER] = content * states[:, blocks.ROOT_DEPTH]
-    return FieldBatch(farm.clients, states, real.day)
+    return FieldBatch(fields.clients, states, fields.day)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dhmara_gym.support.arguments import check_count
+from dhmara_gym.support.arguments import check_count, check_shape
 from dhmara_gym.support.jit import compiled
 from dhmara_gym.support.limits import MAX_SAMPLES
 from dhmara_gym.weather.climate import Climate
@@ -78,6 +78,7 @@ def _days_by_lead(days: int) -> np.ndarray:
 
 def issue_signals(real: np.ndarray, decoy: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """(days + 1, LEADS) each morning's signal: the `real` rain (days,) or else the `decoy`'s, blurred."""
+    check_shape("the other year's rain", decoy, real.shape)
     chances = rng.random((len(real) + 1, LEADS))
     signals = rng.standard_normal(chances.shape)
     _mix_and_blur(real.copy(), decoy.copy(), chances, signals)

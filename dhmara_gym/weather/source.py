@@ -90,7 +90,12 @@ class WeatherSource:
         return Season(*key, weather, rain.T, signals, climate, stream, self.forecaster, surprises)
 
     def redraw(self, season: Season, day: int, rng: np.random.Generator) -> Season:
-        """The same season up to the morning of `day`, and from there a future drawn from its forecast."""
+        """The same season up to the morning of `day`, and from there a future drawn from its forecast.
+
+        Hidden soils and reading errors are drawn anew.
+        """
+        if season.surprises and not self.uncertainty:
+            raise InputError("a fresh future of uncertain fields needs a scenario with their [uncertainty]")
         weather, rain = season.weather.copy(), season.rain.copy()
         if day == len(weather):
             return season
@@ -102,10 +107,8 @@ class WeatherSource:
             weather[day:, RAIN] = rain[day:].mean(axis=1)
         signals = self._signals(weather, season.climate, rng)
         signals[: day + 1] = season.signals[: day + 1]
-        if season.surprises and self.uncertainty:  # the soils stay, and so do the readings made
-            misreading = self.uncertainty.draw(len(weather), rng).misreading
-            misreading[: day + 1] = season.surprises.misreading[: day + 1]
-            season = replace(season, surprises=season.surprises._replace(misreading=misreading))
+        if season.surprises and self.uncertainty:
+            season = replace(season, surprises=self.uncertainty.draw(len(weather), rng))
         return replace(season, weather=weather, rain=rain, signals=signals, stream=forecast.stream_of(rng))
 
     def _signals(self, weather: np.ndarray, climate: Climate, rng: np.random.Generator) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
 
+from dhmara_baselines import make_policy
 from dhmara_gym import FarmEnv, FarmVectorEnv, InputError, load_scenario
 from dhmara_gym.wrappers import RelativeToRainfed
 
@@ -120,3 +121,65 @@ def test_a_bad_start_is_refused_and_changes_nothing(options, message):
     with pytest.raises(InputError, match=message):
         env.reset(options=options(env.snapshot()))
     assert np.array_equal(env.view().observation, observation)
+
+
+@pytest.mark.parametrize("day", [0, 70])
+def test_a_fresh_future_hides_the_true_soils_and_keeps_the_reading(day):
+    env, _ = on_day("uncertain-fields", 70)
+    observation = env.reset(seed=4)[0] if day == 0 else env.view().observation
+    snapshot, errors = env.snapshot(), env.snapshot().season.surprises.misreading.copy()
+    water = [snapshot.states[:, -1]]
+    for seed in range(30):
+        assert env.restore(snapshot, "fresh", seed)[0] == pytest.approx(observation, abs=1e-6)
+        water.append(env.snapshot().states[:, -1])
+    assert np.std(water[1:], axis=0).min() > 0.3
+    assert not np.isclose(water[1], water[0]).any()
+    assert np.array_equal(snapshot.season.surprises.misreading, errors)
+    with pytest.raises(InputError, match="uncertainty"):
+        FarmEnv("ample-water").restore(snapshot, "fresh")
+
+
+def with_season(snapshot, **changes):
+    return replace(snapshot, season=replace(snapshot.season, **changes))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda s: on_day("ample-water", 2)[0].snapshot(), "forecast of 7 days, but 'farm' has one of 5"),
+        (lambda s: with_season(s, signals=np.zeros((3, 5))), "forecasts must have shape"),
+        (lambda s: with_season(s, weather=s.season.weather[:, :4]), "weather must have shape"),
+        (lambda s: with_season(s, weather=s.season.weather * np.nan), "weather must not hold NaN"),
+        (lambda s: replace(s, used=["much"]), "array of numbers"),
+    ],
+)
+def test_no_array_of_a_wrong_shape_reaches_a_kernel(change, message):
+    env, _ = on_day("farm", 2)
+    with pytest.raises(InputError, match=message):
+        env.restore(change(env.snapshot()))
+
+
+def test_arrays_of_another_farm_are_refused():
+    env, _ = on_day("farm", 2)
+    farm, view = env.farm, on_day("paper", 2)[0].view()
+    calls = [
+        lambda: farm.fields(view.fields.state, 2).features,
+        lambda: farm.clients.step(farm.initial_states, np.zeros((3, 1)), np.zeros((20, 6)), 60),
+        lambda: farm.clients.step(farm.initial_states, np.zeros((20, 1)), np.zeros((20, 2)), 60),
+        lambda: farm.allocator().search(np.zeros((30, 4))),
+        lambda: make_policy("driest-first", env).act(view),
+        lambda: FarmEnv(replace(env.scenario, farm=replace(farm, budget=np.zeros(3)))),
+    ]
+    for call in calls:
+        with pytest.raises(InputError, match=r"must have shape|another number of fields"):
+            call()
+
+
+def test_an_absurd_age_leaves_the_other_fields_alone():
+    env, _ = on_day("farm", 40)
+    snapshot, nothing = env.snapshot(), np.zeros(20, int)
+    usual = env.step(nothing)[0]
+    states = snapshot.states.copy()
+    states[-1, 0] = 1e200  # beyond the end of every table
+    env.restore(replace(snapshot, states=states))
+    assert np.array_equal(env.step(nothing)[0][:-10], usual[:-10])

@@ -78,3 +78,10 @@ def test_misuse_is_named():
         envs.step(np.zeros(30))
     with pytest.raises(InputError, match="list of 2"):
         envs.reset(seed=[1])
+
+
+def test_reset_seeds_the_generator_that_wrappers_use():
+    envs = FarmVectorEnv(2, "tiny")
+    for seed in (3, [3, 9]):
+        envs.reset(seed=seed)
+        assert (envs.np_random_seed, envs.np_random.random()) == (3, np.random.default_rng(3).random())
