@@ -11,9 +11,11 @@ from dhmara_gym.scenario.schema import Weather
 from dhmara_gym.weather import climate
 from dhmara_gym.weather.climate import Climate, SeasonKey
 from dhmara_gym.weather.rain_generator import RainGenerator
-from dhmara_gym.weather.record import WeatherRecord, describe_spans
+from dhmara_gym.weather.record import WeatherRecord, describe_spans, wageningen
 from dhmara_gym.weather.source import WeatherSource
 from dhmara_gym.weather.stations import is_shipped
+
+_REASONS_LISTED = 3
 
 
 def build_weather(
@@ -35,6 +37,11 @@ def build_weather(
         return {"train": source, "test": source}, notes
 
     train, test = spec.train_years, spec.test_years
+    if spec.file is not None and _lacks_wageningens_years(train + test, record):
+        notes.append(
+            f"train_years and test_years are Wageningen's and do not suit {record.name}; ignored them"
+        )
+        train = test = ()
     if not (train and test):
         rest = tuple(year for year in seasons.usable(notes) if year not in train + test)
         train, test = (train or rest, test or rest) if train or test else (rest[::2], rest[1::2])
@@ -61,6 +68,12 @@ def build_weather(
     return sources, notes
 
 
+def _lacks_wageningens_years(years: tuple[int, ...], record: WeatherRecord) -> bool:
+    """Tell whether the years are those that `dhmara init` writes, and the record lacks some of them."""
+    whole_years = set(wageningen().years) - {1991}
+    return set(years) == whole_years and not whole_years <= set(record.years)
+
+
 def _listed(years: tuple[int, ...]) -> str:
     return ", ".join(map(str, years)) or "none"
 
@@ -73,26 +86,28 @@ class _Seasons:
 
     def climate(self, years: tuple[int, ...], rain: climate.RainModel) -> Climate:
         keys = tuple(SeasonKey(self.record.name, year) for year in years)
-        return Climate(keys, np.array([self._season(year) for year in years]), rain)
+        try:
+            return Climate(keys, np.array([self._season(year) for year in years]), rain)
+        except InputError as error:
+            advice = "name other years in [weather], or name none to have them chosen from the record"
+            raise InputError(f"{error}; {advice}") from None
 
     def usable(self, notes: list[str]) -> tuple[int, ...]:
-        """The years with a whole season. A gap inside a user's record is an error, not a reason to skip."""
-        years, problems, recorded = [], [], self.record.years
-        for year in recorded:
-            missing = np.isnan(self._window(year)).all(axis=1)
+        """Return the years that have a whole season, and add one note that lists the others."""
+        years, problems = [], {}
+        for year in self.record.years:
             try:
                 self._season(year)
                 years.append(year)
             except InputError as error:
-                runs_off_record = (year == recorded[0] and missing[0]) or (
-                    year >= recorded[-1] - 1 and missing[-1]
-                )
-                if not (runs_off_record or missing.all() or is_shipped(self.record)):
-                    raise InputError(f"{error}; to leave it out, list train_years and test_years") from None
-                problems.append(error)
+                problems[year] = str(error).removeprefix(f"{self.record.name}: ")
+        reasons = "; ".join(list(problems.values())[:_REASONS_LISTED])
+        if len(problems) > _REASONS_LISTED:
+            reasons += "; `dhmara weather` shows the other gaps"
         if not years:
-            raise problems[-1]
-        notes += [f"left out: {problem}" for problem in problems]
+            raise InputError(f"{self.record.name}: {reasons or 'has no weather'}")
+        if problems:
+            notes.append(f"{self.record.name}: left out {_listed(tuple(problems))}, because {reasons}")
         return tuple(years)
 
     def _window(self, year: int) -> np.ndarray:

@@ -27,7 +27,7 @@ def read_weather(
     columns: Mapping[str, str] | None = None,
     radiation_coefficient: float | None = None,
 ) -> WeatherRecord:
-    """Read daily weather from a file, a folder of CABO or DSSAT files or a pandas DataFrame.
+    """Read daily or hourly weather from a file, a folder of CABO or DSSAT files or a pandas DataFrame.
 
     The format is recognised from the content; `docs/weather-files.md` lists what is accepted.
     Long gaps stay NaN: `WeatherRecord.require` refuses those that a season needs.
@@ -58,7 +58,7 @@ def read_weather(
 
 def _read_path(path: Path, hints: Hints) -> list[Table]:
     if path.is_dir() or not path.exists():
-        return [_read_file(file, hints) for file in cabo.station_files(path)]
+        return dssat.settle_centuries([_read_file(file, hints) for file in cabo.station_files(path)])
     return [_read_file(path, hints)]
 
 

@@ -64,6 +64,7 @@ def _noaa(
 _PCSE = {"IRRAD": "radiation (J/m2)", "VAP": "vapour_pressure (hPa)", "RAIN": "rain (cm)"}
 _DAYMET = {"srad": "radiation (W/m2)", "vp": "vapour_pressure (Pa)"}
 _NUMBER = r"([-+]?\d+\.?\d*)"
+_KNMI_SITE = {"latitude": rf"^#\s*\d{{3}}:?\s+[-\d.]+\s+{_NUMBER}\s"}
 
 AGENCIES = (
     Agency(
@@ -78,7 +79,21 @@ AGENCIES = (
             "UG": "humidity (%)",
             "FG": "wind 10m (0.1 m/s)",
         },
-        {"latitude": rf"^#\s*\d{{3}}:?\s+[-\d.]+\s+{_NUMBER}\s"},
+        _KNMI_SITE,
+        trace=-1,
+    ),
+    Agency(
+        "KNMI",
+        "STN YYYYMMDD HH T RH",
+        {
+            "T": "temperature (0.1 C)",
+            "Q": "radiation (J/cm2)",
+            "SQ": "sunshine (0.1 h)",
+            "RH": "rain (0.1 mm)",
+            "U": "humidity (%)",
+            "FH": "wind 10m (0.1 m/s)",
+        },
+        _KNMI_SITE,
         trace=-1,
     ),
     Agency(
@@ -101,6 +116,7 @@ AGENCIES = (
         {
             "DATE": "date (yyddd)",
             "SRAD": "radiation (MJ/m2)",
+            "RAIN": "rain (mm)",
             "WIND": "wind (km/day)",
             "VAPR": "vapour_pressure (kPa)",
             "VPRS": "vapour_pressure (kPa)",
@@ -115,6 +131,7 @@ AGENCIES = (
     ),
     Agency("Open-Meteo", "temperature_2m_max precipitation_sum", {"rain_sum": "ignore"}),  # it lacks snow
     Agency("Open-Meteo", "temperature_2m_max rain_sum"),
+    Agency("Open-Meteo", "time temperature_2m precipitation", {"rain": "ignore"}),
     Agency(
         "AgERA5",
         "precipitation_flux",

@@ -64,7 +64,8 @@ def read_cabo(name: str, lines: list[str]) -> Table:
             site = _read_site(f"{name}, line {line}", cells)
         elif len(cells) == len(_HEADER):
             repeats += (cells[1], cells[2]) in days
-            days[cells[1], cells[2]] = line, list(cells)
+            if (cells[1], cells[2]) not in days or not all(cell.startswith("-99") for cell in cells[3:]):
+                days[cells[1], cells[2]] = line, list(cells)
         elif len(cells) != len(_SITE) or _read_site(f"{name}, line {line}", cells) != site:
             raise InputError(f"{name}, line {line}: has {len(cells)} values, not 9 ({', '.join(_HEADER)})")
     notes = (f"{Path(name).name} repeats {repeats} of its days; used the later rows",) if repeats else ()

@@ -1,9 +1,12 @@
 """Reading dates, in one column or spread over several."""
 
+import calendar
 import datetime
 import re
-from itertools import pairwise
+from dataclasses import replace
+from itertools import islice, pairwise
 
+from dhmara_gym.weather.readers.columns import find_column
 from dhmara_gym.weather.readers.quantities import squeeze
 from dhmara_gym.weather.readers.table import Table, quoted, to_text
 
@@ -17,7 +20,11 @@ _ORDERS = {"ymd": "yyyy-mm-dd", "dmy": "dd/mm/yyyy", "mdy": "mm/dd/yyyy"}
 _SPREADSHEET_DAY_ZERO = datetime.date(1899, 12, 30)
 _SPREADSHEET_DAYS = range(10_000, 75_000)  # 1927 to 2105
 _FIRST_TWO_DIGIT_YEAR = 1969
-_DSSAT_MIDDLE_YEAR = 1986  # a first row is from 1936 to 2035
+FIRST_DSSAT_YEAR = 1936  # a first row with two digits is from 1936 to 2035
+#: Stands for day 366 or 29 February of a common year, which some programs write for every year.
+FALSE_LEAP_DAY = datetime.date.min
+HOUR_NAMES = "hour hr hh time"
+_CLOCK = re.compile(r"(?:^|[t\s])(\d{1,2}):(\d\d)(?::[\d.]+)? ?([ap]m)?.*", re.IGNORECASE)
 
 
 def read_dates(table: Table, columns: list[int], hint: str) -> tuple[list[datetime.date], list[str]]:
@@ -36,6 +43,8 @@ def read_dates(table: Table, columns: list[int], hint: str) -> tuple[list[dateti
 
     readings = {order: _read_until_invalid(fields, order) for order in orders}
     furthest = max(map(len, readings.values()))
+    if all(set(dates) <= {FALSE_LEAP_DAY} for dates in readings.values()):
+        furthest = 0
     if furthest < len(fields):
         cause = (
             f"{quoted(texts[furthest])} is not a date, or not written like those above it; write 1987-03-25"
@@ -58,6 +67,36 @@ def read_dates(table: Table, columns: list[int], hint: str) -> tuple[list[dateti
             raise table.error(list(table.rows)[row], cause, columns[0])
     guessed = two_digit_years or [len(part) for part in fields[0]] == [5]
     return dates, [f"read the date {quoted(texts[0])} as {dates[0]}"] if guessed else []
+
+
+def has_times_of_day(table: Table, names: list[str], columns: list[int]) -> bool:
+    """Tell whether the rows are readings at several times of the day, and not whole days."""
+    top = replace(table, rows=dict(islice(table.rows.items(), 500)))
+    days = [
+        _CLOCK.sub("", " ".join(map(to_text, cells))) for cells in zip(*map(top.cells, columns), strict=True)
+    ]
+    return len(set(zip(days, read_minutes(top, names, columns), strict=True))) > 1.5 * len(set(days))
+
+
+def read_minutes(table: Table, names: list[str], columns: list[int]) -> list[int | None]:
+    """Return each row's time in minutes after midnight, or None where it cannot be read."""
+    hour, minute = find_column(names, HOUR_NAMES), find_column(names, "minute")
+    if hour is None or hour in columns:
+        return [_minutes(to_text(cell)) or 0 for cell in table.cells(columns[-1])]
+    texts = [to_text(cell) for cell in table.cells(hour)]
+    if minute is not None:
+        texts = [f"{text}:{to_text(cell):0>2}" for text, cell in zip(texts, table.cells(minute), strict=True)]
+    elif any(re.fullmatch("[0-9]{3,4}", text) for text in texts):  # 1330 is half past one
+        texts = [f"{text[:-2] or 0}:{text[-2:]:0>2}" if text.isdigit() else text for text in texts]
+    return [_minutes(f"{text}:00" if text.isdigit() else text) for text in texts]
+
+
+def _minutes(text: str) -> int | None:
+    clock = _CLOCK.search(text)
+    if clock is None:
+        return None
+    hour = int(clock[1]) % 12 + 12 * (clock[3].lower() == "pm") if clock[3] else int(clock[1])
+    return 60 * hour + int(clock[2])
 
 
 def _is_year_and_day(table: Table, column: int, fields: list[list[str]], hint: str) -> bool:
@@ -87,7 +126,7 @@ def _read_year_and_day(
     table: Table, column: int, texts: list[str], fields: list[list[str]]
 ) -> tuple[list[datetime.date], list[str]]:
     """YYYYDDD or YYDDD. Two digits give the year nearest to that of the row before."""
-    dates, near = [], _DSSAT_MIDDLE_YEAR
+    dates, near = [], table.first_year or FIRST_DSSAT_YEAR + 50
     for line, text, (digits,) in zip(table.rows, texts, fields, strict=True):
         year, day = divmod(int(digits), 1000)
         near = year = year if year >= 100 else near + (year - near + 50) % 100 - 50
@@ -130,6 +169,8 @@ def _date(parts: list[str], order: str) -> datetime.date:
             )
     if len(parts) == 2 and order == "ymd":
         year = _year(parts[0])
+        if int(parts[1]) == 366 and not calendar.isleap(year):
+            return FALSE_LEAP_DAY
         date = datetime.date(year, 1, 1) + datetime.timedelta(int(parts[1]) - 1)
         if date.year != year:
             raise ValueError(parts)
@@ -137,7 +178,10 @@ def _date(parts: list[str], order: str) -> datetime.date:
     if len(parts) == 3 and len(parts[0]) == 4 and parts[0].isdigit():
         order = "ymd"
     named = dict(zip(order, parts, strict=True))
-    return datetime.date(_year(named["y"]), _MONTHS.get(named["m"]) or int(named["m"]), int(named["d"]))
+    year, month, day = _year(named["y"]), _MONTHS.get(named["m"]) or int(named["m"]), int(named["d"])
+    if (month, day) == (2, 29) and not calendar.isleap(year):
+        return FALSE_LEAP_DAY
+    return datetime.date(year, month, day)
 
 
 def _year(text: str) -> int:

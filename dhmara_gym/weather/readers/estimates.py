@@ -59,7 +59,8 @@ def needed_latitude(name: str, latitude: float | None, why: str) -> float:
 class Estimates:
     """The six columns of a record, completed from the measured quantities, with a note for each estimate.
 
-    Another measurement stands in on any day. Temperatures and the default wind only replace a whole column.
+    Another measurement stands in on any day. Temperatures and the default wind only replace a whole column
+    here, because short gaps are better filled from the days around.
     """
 
     def __init__(self, name: str, days: NDArray, measured: dict[str, Series]) -> None:

@@ -30,6 +30,8 @@ def decode_lines(name: str, data: bytes) -> list[str]:
     if data.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError(f"{name}: is an .xls or password-protected workbook; save it as plain .xlsx or CSV")
     text = _decode(data).rstrip("\0\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:  # some programs pad lines with NUL bytes
+        text = "\n".join(line.rstrip("\0 ") for line in text.split("\n"))
     if re.search(r"[\0-\x08]", text):
         raise InputError(f"{name}: is a binary or damaged file, not text or an .xlsx workbook")
     if not text.strip():

@@ -8,7 +8,7 @@ from dhmara_gym.support.arguments import check_number
 from dhmara_gym.weather.readers.columns import DATE_PARTS, bare_name, read_label
 from dhmara_gym.weather.readers.quantities import QUANTITIES, squeeze
 
-IGNORE = "ignore"
+_OTHER_MEANINGS = (*DATE_PARTS, "hour", "minute", "temperature", "ignore")
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Hints:
         for name, meaning in self.columns.items():
             if not (isinstance(name, str) and isinstance(meaning, str)):
                 raise InputError(f"columns must hold texts, not {name!r} and {meaning!r}")
-            if not (read_label(meaning) or bare_name(meaning) in (*DATE_PARTS, IGNORE)):
-                raise unknown(f"meaning for column {name}:", meaning, [*QUANTITIES, *DATE_PARTS, IGNORE])
+            if not (read_label(meaning) or bare_name(meaning) in _OTHER_MEANINGS):
+                raise unknown(f"meaning for column {name}:", meaning, [*QUANTITIES, *_OTHER_MEANINGS])
 
     def meaning(self, name: str) -> str | None:
         """What the user calls a column, which they may name with or without its unit."""

@@ -6,22 +6,36 @@ from dataclasses import dataclass, replace
 
 from dhmara_gym.errors import InputError
 from dhmara_gym.weather.readers.agencies import Agency
-from dhmara_gym.weather.readers.columns import date_columns, read_label
+from dhmara_gym.weather.readers.columns import bare_name, date_columns, find_column, read_label, written_unit
+from dhmara_gym.weather.readers.dates import HOUR_NAMES, has_times_of_day
 from dhmara_gym.weather.readers.hints import Hints
 from dhmara_gym.weather.readers.naming import meanings
 from dhmara_gym.weather.readers.numerals import is_missing
-from dhmara_gym.weather.readers.quantities import QUANTITIES, Unit, squeeze
+from dhmara_gym.weather.readers.quantities import QUANTITIES, TEMPERATURE_NAMES, WATTS, Unit, squeeze
 from dhmara_gym.weather.readers.table import Cell, Table, quoted, to_text
 from dhmara_gym.weather.readers.titles import Titles
+
+#: The quantities that add up over a day.
+AMOUNTS = ("radiation", "rain", "sunshine")
+_RATE = re.compile(r"(?:/ ?|\bper | (?=\w+\^?-1))(?:(h|hr|hour)|d|day)(?:\^?-1)?\s*$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Column:
-    """Where a quantity is, its unit if the file states one, and for wind the height in m."""
+    """Where a quantity is in a table, and how it was measured.
+
+    Attributes:
+        unit: The unit that the file, the user or the agency's layout gives, if any.
+        height: The height of the wind measurement in m.
+        unit_is_stated: Whether the file or the user gives the unit.
+        rate_hours: In an hourly file, 1 for an amount per hour, 24 for one per day, and None for one per row.
+    """
 
     index: int
     unit: Unit | None
     height: float
+    unit_is_stated: bool = False
+    rate_hours: int | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,8 @@ class Layout:
     date_hint: str
     columns: dict[str, Column]
     unused: list[str]
+    names: list[str]
+    is_hourly: bool
 
 
 def find_layout(table: Table, titles: Titles, agency: Agency, hints: Hints) -> Layout:
@@ -41,6 +57,9 @@ def find_layout(table: Table, titles: Titles, agency: Agency, hints: Hints) -> L
     dates = date_columns(named)
     if not dates:
         raise _missing_column(table, "date", "DAY or date, or give year and doy, or year, month and day")
+    is_hourly = has_times_of_day(table, named, dates)
+    if is_hourly and not any(label and label.quantity == "tmin" for label in map(read_label, named)):
+        named = _with_temperature_as_tmin(named)
     units = _units_row(table, dates)
     told = [hints.meaning(name) is not None for name in table.header]
     labels = {index: label for index, name in enumerate(named) if (label := read_label(name))}
@@ -59,7 +78,12 @@ def find_layout(table: Table, titles: Titles, agency: Agency, hints: Hints) -> L
         elif key == "radiation" and titles.has_sunshine() and not told[index]:
             key, written = "sunshine", ""
         height = (label.height or titles.wind_height() or 2) if key == "wind" else 2
-        column = Column(index, _unit(table, index, key, written), height)
+        rate_hours = None
+        if is_hourly and key in AMOUNTS and (rate := _RATE.search(written)):
+            written, rate_hours = written[: rate.start()], 1 if rate[1] else 24
+        unit = _unit(table, index, key, written)
+        is_stated = bool(unit and (told[index] or in_file or written_unit(name) or named[index] == name))
+        column = Column(index, unit, height, is_stated, 24 if unit is WATTS else rate_hours)
         other = columns.setdefault(key, column)
         if column.height < other.height:
             columns[key] = column
@@ -67,11 +91,33 @@ def find_layout(table: Table, titles: Titles, agency: Agency, hints: Hints) -> L
             names = f"{table.header[other.index]!r} and {name!r}"
             advice = f"remove or rename one, or give --column {shlex.quote(f'{name}=ignore')}"
             raise InputError(f"{table.name}: the columns {names} both give {key}; {advice}")
+    if is_hourly:
+        if "tmin" not in columns:
+            raise _missing_column(table, "temperature", "temperature")
+        columns.setdefault("tmax", columns["tmin"])
     for key in ("tmin", "tmax", "rain"):
         if key not in columns:
             raise _missing_column(table, key, key.upper())
-    unused = [name for index, name in enumerate(table.header) if name and index not in (*dates, *labels)]
-    return Layout(agency, dates, named[dates[0]] + units[dates[0]], columns, unused)
+    # NASA POWER gives rain in mm whenever it gives temperatures in °C.
+    rain, celsius = columns["rain"], QUANTITIES["tmax"].units[0]
+    if bare_name(table.header[rain.index]).startswith("prectot") and columns["tmax"].unit in (None, celsius):
+        columns["rain"] = replace(rain, unit=rain.unit or QUANTITIES["rain"].units[0])
+    used = (*dates, *labels, find_column(named, HOUR_NAMES) if is_hourly else None)
+    unused = [name for index, name in enumerate(table.header) if name and index not in used]
+    return Layout(agency, dates, named[dates[0]] + units[dates[0]], columns, unused, named, is_hourly)
+
+
+def _with_temperature_as_tmin(names: list[str]) -> list[str]:
+    """Rename an hourly file's temperature, from which both of a day's extremes are taken."""
+    known = [squeeze(name) for name in TEMPERATURE_NAMES]
+    for index, name in enumerate(names):
+        word, _, suffix = name.rpartition("_")
+        unit = written_unit(name)
+        if squeeze(word) in known and QUANTITIES["tmin"].unit(suffix):
+            name, unit = word, suffix
+        if bare_name(name) in known:
+            return [*names[:index], f"tmin ({unit})", *names[index + 1 :]]
+    return names
 
 
 def keep_days(table: Table, layout: Layout) -> Table:

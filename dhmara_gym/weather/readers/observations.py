@@ -3,16 +3,16 @@
 import datetime
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dhmara_gym.errors import InputError
-from dhmara_gym.weather.readers import physics
+from dhmara_gym.weather.readers import hourly, physics
 from dhmara_gym.weather.readers.agencies import PLAIN
 from dhmara_gym.weather.readers.columns import find_column
-from dhmara_gym.weather.readers.dates import read_dates
+from dhmara_gym.weather.readers.dates import FALSE_LEAP_DAY, read_dates
 from dhmara_gym.weather.readers.estimates import (
     Estimates,
     Series,
@@ -24,7 +24,7 @@ from dhmara_gym.weather.readers.hints import Hints
 from dhmara_gym.weather.readers.layout import Column, Layout, find_layout, keep_days
 from dhmara_gym.weather.readers.naming import agencies_of
 from dhmara_gym.weather.readers.numerals import decimal_marks, read_numbers
-from dhmara_gym.weather.readers.plausibility import implausible, impossible
+from dhmara_gym.weather.readers.plausibility import HIGHEST_USUAL_MEAN, implausible, impossible
 from dhmara_gym.weather.readers.quantities import MEGAJOULES, QUANTITIES, WATTS, Unit, squeeze
 from dhmara_gym.weather.readers.table import Table, quoted
 from dhmara_gym.weather.readers.titles import Titles
@@ -62,11 +62,11 @@ def observe(table: Table, hints: Hints) -> Observations:
     """Read, convert and check a table's values, and estimate the quantities that it lacks."""
     hints.check_used(table.name, table.header)
     reading = _best_reading(table, hints)
+    reading, dates = _with_dates(reading)
     table, layout = reading.table, reading.layout
-    dates, date_notes = read_dates(table, layout.dates, layout.date_hint)
     days = np.array(dates, dtype="datetime64[D]")
     latitude = reading.titles.latitude() if hints.latitude is None else float(hints.latitude)
-    notes = [*table.notes, *date_notes]
+    notes = list(table.notes)
     if layout.agency.columns and any(column.unit for column in layout.columns.values()):
         notes.append(f"read in the layout and units of {layout.agency.name}")
 
@@ -78,9 +78,14 @@ def observe(table: Table, hints: Hints) -> Observations:
             numbers = numbers * _hours_of_daylight(table, days, latitude) / 24
             notes.append(f"took {table.header[column.index]} as a mean over daylight")
         unit = _unit(table, key, column, numbers, notes)
+        if key == "wind" and unit.name == "km/day" and not column.unit_is_stated:
+            unit = _dssat_wind_unit(table, column.index, unit, numbers, days, notes)
         values = measured[key] = unit.convert(numbers)
         discarded += _discard(table, column, values, reading.unreadable[key], "is not a number")
         discarded += _discard(table, column, values, impossible(key, values), "is impossible")
+        if key == "wind" and not column.unit_is_stated:
+            calm = physics.calm_spells(values, days)
+            discarded += _discard(table, column, values, calm, "is in a calm too long to be real")
         if column.height != 2 and not np.isnan(values).all():
             measured[key] = wind_at_two_metres(values, column.height)
             notes.append(f"converted wind from a height of {column.height:g} m to 2 m")
@@ -110,7 +115,7 @@ def _best_reading(table: Table, hints: Hints) -> _Reading:
     for agency in [PLAIN] if table.fixed_units else agencies_of(table.header):
         titles = Titles(table, agency.settings)
         try:
-            readings.append(_read(table, titles, find_layout(table, titles, agency, hints)))
+            readings.append(_by_day(_read(table, titles, find_layout(table, titles, agency, hints))))
         except InputError:
             if not readings:
                 raise
@@ -134,6 +139,36 @@ def _read(table: Table, titles: Titles, layout: Layout) -> _Reading:
             numbers[numbers == layout.agency.trace] = 0
         reading.numbers[key], reading.unreadable[key] = numbers, unreadable
     return reading
+
+
+def _with_dates(reading: _Reading) -> tuple[_Reading, list[datetime.date]]:
+    """Read the dates, and leave out the rows for a leap day that the year does not have."""
+    table, layout = reading.table, reading.layout
+    dates, notes = read_dates(table, layout.dates, layout.date_hint)
+    false = [line for line, date in zip(table.rows, dates, strict=True) if date == FALSE_LEAP_DAY]
+    if not false:
+        return replace(reading, table=replace(table, notes=(*table.notes, *notes))), dates
+    if len(false) == len(dates):
+        raise table.error(false[0], "is for a leap day that its year does not have", layout.dates[-1])
+    notes.append(
+        f"left out {len(false)} row(s) for a leap day in a common year, from {table.place(false[0])}"
+    )
+    rows = {
+        line: row
+        for (line, row), date in zip(table.rows.items(), dates, strict=True)
+        if date != FALSE_LEAP_DAY
+    }
+    table = replace(table, rows=rows, notes=(*table.notes, *notes))
+    return _read(table, reading.titles, layout), [date for date in dates if date != FALSE_LEAP_DAY]
+
+
+def _by_day(reading: _Reading) -> _Reading:
+    """Turn an hourly table into a daily one, and return any other as it is."""
+    if not reading.layout.is_hourly:
+        return reading
+    reading, dates = _with_dates(reading)
+    table, layout = hourly.to_daily(reading.table, reading.layout, dates, reading.numbers)
+    return _read(table, reading.titles, layout)
 
 
 def _fits(reading: _Reading) -> bool:
@@ -194,6 +229,26 @@ def _unit(table: Table, key: str, column: Column, numbers: Series, notes: list[s
         return MEGAJOULES
     cause = f"values mostly from {low:g} to {high:g} are implausible in {unit.name}"
     raise InputError(f"{table.name}, column {name}: {cause}; {_unit_advice(table, key, name, numbers)}")
+
+
+def _dssat_wind_unit(
+    table: Table, index: int, unit: Unit, numbers: Series, days: NDArray, notes: list[str]
+) -> Unit:
+    """Choose between km/day, which DSSAT prescribes, and m/s, which some of its files have."""
+    if not physics.is_calm(unit.convert(numbers)):
+        return unit
+    name, usual = table.header[index], np.median(numbers[numbers > 0])
+    option = shlex.quote(f"{name}=wind (km/h)")
+    if usual > HIGHEST_USUAL_MEAN["wind"]:
+        cause = f"values around {usual:g} are implausible in km/day and in m/s"
+        raise InputError(f"{table.name}, column {name}: {cause}; give their unit, as in --column {option}")
+    if (numbers > QUANTITIES["wind"].highest).sum() >= physics.DAYS_FOR_A_LEVEL:
+        return unit  # part of the file is in km/day, and the rest will count as a calm
+    notes.append(
+        f"read column {name} as m/s on {days.min()} to {days.max()}, since {usual:g} km/day is almost no"
+        f" wind; for another unit, give it as in --column {option}"
+    )
+    return QUANTITIES["wind"].units[0]
 
 
 def _unit_advice(table: Table, key: str, name: str, numbers: Series) -> str:

@@ -6,13 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dhmara_gym.weather.readers.estimates import Series, above_atmosphere, saturation_pressure
+from dhmara_gym.weather.readers.plausibility import HIGHEST_USUAL_MEAN
 from dhmara_gym.weather.record import describe_spans
 
 CLEAR_SKY = 0.85  # the most of the radiation above the atmosphere that reaches the ground, on a mountain
 BRIGHTEST_ANYWHERE = 37.0  # MJ/m²
 DARK = 3.0  # MJ/m² above the atmosphere; below this a station may well record none
 DRIEST_AIR = 0.15  # of saturation at Tmin
-MANY_DAYS, STUCK_DAYS = 5, 10
+MANY_DAYS, STUCK_DAYS, DAYS_FOR_A_LEVEL = 5, 10, 20
+CALM = 0.2  # m/s; hardly any station has less for weeks
+USUAL_TEMPERATURE_RANGE = 1.5, 25.0  # °C between Tmin and Tmax, on the median day
+COLDEST_SUMMER, HOTTEST_USUAL_TMAX = 8.0, 48.0  # °C
 WETTEST_USUAL_YEAR, HEAVIEST_USUAL_WET_DAY, LIGHTEST_USUAL_WET_DAY = 4000.0, 30.0, 1.2  # mm
 
 
@@ -21,11 +25,34 @@ def failed_sensor(
 ) -> NDArray[np.bool_]:
     """The zeros of a quantity that cannot be zero. Deep cold and the polar night round to it."""
     zero = measured[key] == 0
-    if key in ("vapour_pressure", "humidity"):
+    if key == "vapour_pressure" or key.endswith("humidity"):
         return zero & ~(measured["tmin"] < -20)
+    if key == "dew_point":
+        return _in_long_runs(zero, days)
     if key != "radiation":
         return np.zeros(len(days), bool)
     return zero & (measured["tmax"] > 5 if latitude is None else above_atmosphere(days, latitude)[0] > DARK)
+
+
+def is_calm(wind: Series) -> bool:
+    """Tell whether the wind, on the days that have any, is too weak for real weather."""
+    blowing = wind[wind > 0]
+    return len(blowing) > 0 and bool(np.median(blowing) < CALM)
+
+
+def calm_spells(wind: Series, days: NDArray) -> NDArray[np.bool_]:
+    """Mark the weeks without wind, which come from a failed sensor or a change of unit within the file."""
+    known = ~np.isnan(wind)
+    marked = np.zeros(len(wind), bool)
+    marked[known] = _in_long_runs(wind[known] < CALM, days[known])
+    return marked
+
+
+def _in_long_runs(marked: NDArray[np.bool_], days: NDArray) -> NDArray[np.bool_]:
+    """Keep only the marks that last for `DAYS_FOR_A_LEVEL` days running."""
+    _, first_rows, day_of_row = np.unique(days, return_index=True, return_inverse=True)
+    run = np.cumsum(~marked[first_rows])
+    return marked & (np.bincount(run, marked[first_rows])[run] >= DAYS_FOR_A_LEVEL)[day_of_row]
 
 
 def doubts(measured: dict[str, Series], days: NDArray, latitude: float | None) -> Iterator[str]:
@@ -39,11 +66,14 @@ def doubts(measured: dict[str, Series], days: NDArray, latitude: float | None) -
         yield from _on(
             days, measured["radiation"] > limit, f"radiation is above a clear sky's {where}", advice
         )
-    if "vapour_pressure" in measured:
-        soaked = measured["vapour_pressure"] > 1.1 * saturation_pressure(measured["tmax"]) + 0.05
-        yield from _on(days, soaked, "vapour pressure is above saturation at Tmax", "check the units of both")
-        if too_dry(measured["vapour_pressure"], measured["tmin"]):
-            yield "vapour pressure is lower than a desert's on most days; check its unit"
+    if "sunshine" in measured and latitude is not None:
+        too_long = measured["sunshine"] > above_atmosphere(days, latitude)[1] + 1
+        advice = "check the latitude, the dates and the unit"
+        yield from _on(days, too_long, f"sunshine lasts longer than the day at latitude {latitude:g}", advice)
+    yield from _humidity_doubts(measured, days)
+    yield from _temperature_doubts(measured["tmin"], measured["tmax"])
+    if "wind" in measured:
+        yield from _wind_doubts(measured["wind"], days)
     order = np.unique(days, return_index=True)[1]
     for key, values in measured.items():
         if (stuck := _stuck(values[order], may_be_zero=key in ("rain", "sunshine"))).any():
@@ -70,6 +100,46 @@ def _stuck(values: Series, may_be_zero: bool) -> NDArray[np.bool_]:
     length = np.bincount(run)[run]
     long = length >= np.where(may_be_zero & (values == 0), 365, STUCK_DAYS)
     return long & ((length < len(values)) | (values == 0))
+
+
+def _humidity_doubts(measured: dict[str, Series], days: NDArray) -> Iterator[str]:
+    """Check each measure of humidity by the vapour pressure that it gives."""
+    at_tmax = saturation_pressure(measured["tmax"])
+    for key in ("vapour_pressure", "dew_point", "humidity", "highest_humidity"):
+        if key not in measured:
+            continue
+        pressure, name = measured[key], key.replace("_", " ")
+        if key == "dew_point":
+            pressure = saturation_pressure(pressure)
+        elif key != "vapour_pressure":
+            pressure = pressure / 100 * (saturation_pressure(measured["tmin"]) + at_tmax) / 2
+        soaked = pressure > 1.1 * at_tmax + 0.05
+        yield from _on(days, soaked, f"{name} is above saturation at Tmax", "check the units of both")
+        if too_dry(pressure, measured["tmin"]):
+            yield f"{name} is lower than a desert's on most days; check its unit"
+
+
+def _temperature_doubts(tmin: Series, tmax: Series) -> Iterator[str]:
+    """Question temperatures whose level or daily range suggests another unit."""
+    known = ~np.isnan(tmin + tmax)
+    if known.sum() < DAYS_FOR_A_LEVEL:
+        return
+    spread, warm = np.median((tmax - tmin)[known]), np.percentile(tmax[known], 95)
+    if not USUAL_TEMPERATURE_RANGE[0] <= spread <= USUAL_TEMPERATURE_RANGE[1]:
+        yield f"Tmax is usually {spread:.1f} °C above Tmin, which is rare; check both columns and their units"
+    elif warm > HOTTEST_USUAL_TMAX or (known.sum() >= 300 and warm < COLDEST_SUMMER):
+        yield f"Tmax is {warm:.0f} °C on the warmest days, which few farms have; check its unit"
+
+
+def _wind_doubts(wind: Series, days: NDArray) -> Iterator[str]:
+    """Question wind that is too weak or too strong in its stated unit."""
+    known = wind[~np.isnan(wind)]
+    if (calm := calm_spells(wind, days)).any():
+        yield f"wind is under {CALM:g} m/s on {describe_spans(np.unique(days[calm]))}; check its unit"
+    elif len(known) >= MANY_DAYS and is_calm(known):
+        yield f"wind is under {CALM:g} m/s on most days; check its unit"
+    elif len(known) >= DAYS_FOR_A_LEVEL and known.mean() > HIGHEST_USUAL_MEAN["wind"]:
+        yield f"wind averages {known.mean():.1f} m/s, which few places have; check its unit"
 
 
 def _rain_doubts(rain: Series) -> Iterator[str]:

@@ -54,11 +54,12 @@ def _names(text: str) -> tuple[str, ...]:
 
 
 def _temperature_names(short: str, long: str, others: str) -> tuple[str, ...]:
-    words = ("t", "temp", "temperature", "air_temp", "air_temperature", "t2m", "temperature_2m")
-    pairs = [(word, extreme) for word in words for extreme in (short, long)]
+    pairs = [(word, extreme) for word in TEMPERATURE_NAMES for extreme in (short, long)]
     return (*_names(others), *(f"{a}_{b}" for a, b in pairs), *(f"{b}_{a}" for a, b in pairs))
 
 
+#: The names of the temperature in an hourly file. With "min" or "max" they name a day's extremes.
+TEMPERATURE_NAMES = _names("t temp temperature air_temp air_temperature t2m temperature_2m")
 _SCALED = re.compile(r"(?:in )?(0[.,]0?1|1/100?|tenths?(?: of)?(?: a)?) ?([a-z°].*)")
 _PER_DAY = "((day|d)1?)?"
 _PER_AREA = "(m2?|sqm)?"
@@ -108,8 +109,10 @@ _RADIATION_NAMES = _names(
 )
 _SUNSHINE_NAMES = _names("sunshine sun sunh ssd sunshine_duration sunshine_hours sun_hours")
 _VAPOUR_NAMES = _names("vap vp vapr ea vapour_pressure vapor_pressure vapour vapor")
-_DEW_NAMES = _names("tdew dew dewp dew_point dew_point_temperature t2mdew dew_point_2m_mean")
-_HUMIDITY_NAMES = _names("rh rhum rh_mean humidity relative_humidity rh2m relative_humidity_2m_mean")
+_DEW_NAMES = _names("tdew dew dewp dew_point dew_point_temperature t2mdew dew_point_2m dew_point_2m_mean")
+_HUMIDITY_NAMES = _names(
+    "rh rhum rh_mean humidity relative_humidity rh2m relative_humidity_2m relative_humidity_2m_mean"
+)
 _WIND_NAMES = _names("wind ws wind_speed wind_mean wind_speed_mean mean_wind_speed")
 _RAIN_NAMES = _names(
     "rain rainfall precip precipitation prec prcp ppt pr rr rain_sum precipitation_sum prectot prectotcorr"

@@ -21,6 +21,7 @@ class Table:
     """Rows of cells, keyed by their line number, with the header and the title rows above it.
 
     `fixed_units` is for formats that prescribe their units and have no way to name others.
+    `first_year` settles the century of years that have two digits.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Table:
     row_word: str = "line"
     notes: tuple[str, ...] = ()
     fixed_units: bool = False
+    first_year: int | None = None
 
     def place(self, line: int, column: int | None = None) -> str:
         """Where a row or cell is, such as "line 12, column TMIN"."""
@@ -49,7 +51,7 @@ def to_cell(value: object) -> Cell:
     if isinstance(value, Real) and not isinstance(value, bool):
         return "" if math.isnan(value) else float(value)
     if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
+        return value.isoformat()[:16].removesuffix("T00:00")
     return "" if value is None else plain(str(value)).strip()
 
 

@@ -219,11 +219,13 @@ def test_unphysical_weather_is_questioned(changes, note, read):
     assert note in " ".join(read(summer(**changes), latitude=52).notes)
 
 
-@pytest.mark.parametrize("column", ["radiation", "vap"])
-def test_a_failed_sensors_zeros_are_a_gap(column, read):
-    record = read(summer(**{column: lambda x: np.where(np.arange(130) // 10 == 3, 0, x)}))
+def test_a_failed_sensors_zeros_are_a_gap(read):
+    def failed(values):
+        return np.where(np.arange(130) // 10 == 3, 0, values)
+
     with pytest.raises(InputError, match=r"2018-05-31 to 2018-06-09.*failed sensor"):
-        record.require(2018, 121, 130)
+        read(summer(radiation=failed)).require(2018, 121, 130)
+    assert read(summer(vap=failed)).notes[-1].endswith("from Tmin on 2018-05-31 to 2018-06-09")
 
 
 def test_the_polar_night_is_dark(read):

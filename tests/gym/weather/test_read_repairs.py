@@ -88,7 +88,8 @@ def test_a_long_run_of_bad_values_is_refused_with_its_cause(read, columns):
     columns["TMAX"][:50] = [999.9] * 50
     record = read(columns)
     record.require(1987, 58, 200)
-    assert len(record.notes) == 6
+    (note,) = record.notes
+    assert note.endswith("missing on 1987-01-01, with 49 more of its kind on 1987-01-02 to 1987-02-19")
     with pytest.raises(InputError, match=r"tmax on 1987-01-30 to 1987-02-19 \(line 31, column TMAX: '999.9'"):
         record.require(1987, 30, 200)
 
