@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -133,9 +134,29 @@ def _label(name: Any) -> str:
 
 
 class _FromFunction(Policy):
+    """This policy calls a function of a `View`, and points to `Agent` if that wants an observation."""
+
     def __init__(self, farm: Farm, function: Callable[..., np.ndarray], options: dict[str, Any]) -> None:
         super().__init__(farm)
         self.function, self.options = function, options
+        signature = inspect.signature(getattr(function, "forward", function), follow_wrapped=False)
+        try:
+            signature.bind(None, **options)
+        except TypeError as error:
+            raise self._refusal(error) from None
+        self._wants_array = next(iter(signature.parameters)) in ("observation", "obs", "input", "x")
 
     def act(self, view: View) -> np.ndarray:
-        return self.function(view, **self.options)
+        try:
+            return self.function(view, **self.options)
+        except (AssertionError, AttributeError, IndexError, RuntimeError, TypeError, ValueError) as error:
+            if self._wants_array or re.search(r"\bView\b", str(error)):
+                raise self._refusal(error) from error
+            raise
+
+    def _refusal(self, error: Exception) -> InputError:
+        name = getattr(self.function, "__name__", type(self.function).__name__)
+        return InputError(
+            f"policy {name} cannot be called with a View ({error}); a torch module, or a function of the "
+            "observation and mask, must be passed as dhmara_baselines.Agent(it, env=...)"
+        )

@@ -18,10 +18,16 @@ class Actor(ABC):
 
     name = "the agent"
     needs_masks = False
+    notes: tuple[str, ...] = ()  # what had to be assumed about its training
+    trained_with: Any = None  # its observation and action spaces, if it knows them
+    frames = 1  # how many observations it stacks
 
-    def misfit(self, offered: Spaces) -> str | None:
-        """Why it cannot play with these spaces, if it can tell."""
-        return None
+    def fits(self, offered: Spaces) -> bool:
+        """Return False if it was trained with other actions, or with observations of another shape."""
+        return True
+
+    def check_inputs(self, offered: Spaces, wrapped: bool) -> None:  # noqa: B027
+        """Raise `InputError` if it is known to have seen other observations than it would get here."""
 
     @abstractmethod
     def begin(self, actions: spaces.Space[Any], rng: np.random.Generator) -> None:

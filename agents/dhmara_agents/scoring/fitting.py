@@ -6,15 +6,25 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium
+from gymnasium import spaces
 
 from dhmara_agents.scoring.actors import Actor, FunctionActor
-from dhmara_agents.scoring.interfaces import INTERFACES, Interface, described, field_agent_spaces, spaces_of
+from dhmara_agents.scoring.interfaces import (
+    INTERFACES,
+    Interface,
+    Spaces,
+    described,
+    field_agent_spaces,
+    spaces_of,
+)
 from dhmara_agents.scoring.players import Bidding, Dosing, InOwnEnv, masks_of
 from dhmara_agents.scoring.seat import seat_at
 from dhmara_agents.scoring.wrapping import Wrapper, copied_from, wrapped
 from dhmara_baselines import Agent, Policy
-from dhmara_gym import InputError, Scenario
+from dhmara_gym import Farm, InputError, Scenario
 from dhmara_gym.errors import require_extra
+
+FORECASTS = {5: "five-day", 7: "seven-day"}
 
 
 def fitted(agent: Agent, scenario: Scenario, solver: str = "auto") -> Policy:
@@ -33,11 +43,15 @@ def fitted(agent: Agent, scenario: Scenario, solver: str = "auto") -> Policy:
         if interface.env == "doses":
             return Dosing(farm, actor, interface, actions)
         return Bidding(farm, actor, interface, actions, solver)
-    raise next((error for error in refusals if not isinstance(error, _OtherShapeError)), refusals[0])
+    raise min(refusals, key=lambda error: getattr(error, "distance", ()))
 
 
 class _OtherShapeError(InputError):
-    """The agent is not made for this interface, which says less than any other refusal."""
+    """The agent is not made for this interface. Of several such refusals, the least `distance` says most."""
+
+    def __init__(self, message: str, distance: tuple[float, ...] = (2,)) -> None:
+        super().__init__(message)
+        self.distance = distance
 
 
 def _is_model(agent: Agent) -> bool:
@@ -97,15 +111,42 @@ def _checked_actions(actor: Actor, interface: Interface, wrappers: list[Wrapper]
         except (AssertionError, AttributeError, KeyError, TypeError, ValueError) as error:
             raise _OtherShapeError(f"the agent's wrappers cannot wrap {interface.env}: {error}") from error
         offered, masks = spaces_of(env), masks_of(env)
-    if reason := actor.misfit(offered):
-        raise _OtherShapeError(
-            f"{actor.name}: {reason}, but {farm.name!r}, with {len(farm.area)} fields and {len(farm.doses)} "
-            f"dose levels, has {described(offered)} for {interface.env}. "
-            "Wrappers and stacked frames that are not in a file go in Agent(wrappers=, frames=)"
-        )
+    if not actor.fits(offered):
+        raise _other_shape(actor, interface, offered, farm)
+    actor.check_inputs(offered, wrapped=bool(wrappers))
     if actor.needs_masks and masks is None:
         raise InputError(
             f"{actor.name}: needs action masks, but {interface.env} has none; "
             "pass the wrapper that makes them in Agent(wrappers=)"
         )
     return offered[1]
+
+
+def _other_shape(actor: Actor, interface: Interface, offered: Spaces, farm: Farm) -> _OtherShapeError:
+    """Say how a model's spaces differ from those of an interface, and what is likely to be the cause."""
+    seen, actions = actor.trained_with
+    surplus = spaces.flatdim(seen) / actor.frames - spaces.flatdim(offered[0])
+    days = sum(name.startswith("rain_forecast") for name in farm.layout.farm)
+    if surplus and days + surplus in FORECASTS and interface.env != "fields-as-agents":
+        advice = (
+            f"That is the difference between a {FORECASTS[int(days + surplus)]} forecast and the {days} days "
+            f"that are forecast here; train it with scenario={farm.name!r}, or on one with the same forecast"
+        )
+    else:
+        advice = (
+            "Train it on a scenario with the same spaces, or pass wrappers and stacked frames that are not "
+            "in its file in Agent(wrappers=, frames=)"
+        )
+    return _OtherShapeError(
+        f"{actor.name}: was trained with {described(actor.trained_with)}, but {farm.name!r}, with "
+        f"{len(farm.area)} fields and {len(farm.doses)} dose levels, has {described(offered)} for "
+        f"{interface.env}. {advice}",
+        distance=(
+            type(actions) is not type(offered[1]),
+            len(actions.shape or ()) != len(offered[1].shape or ()),
+            type(seen) is not type(offered[0]),
+            actions != offered[1],
+            interface.env == "pettingzoo",
+            abs(surplus),
+        ),
+    )

@@ -13,11 +13,20 @@ from dhmara_agents.scoring.interfaces import Interface, spaces_of
 from dhmara_agents.scoring.seat import Referee, seat_at
 from dhmara_agents.scoring.wrapping import Wrapper, layers, wrapped
 from dhmara_baselines.toolkit import Day, Guest, SelfPlaying, Start
-from dhmara_gym import Farm, InputError, Snapshot, View
+from dhmara_gym import Farm, InputError, Scenario, Snapshot, View
 from dhmara_gym.toolkit import checked_scores, observation_mode_for
 
 
-class Dosing(Guest):
+class ActorPolicy(Guest):
+    """This is the base class of the policies that play an `Actor`."""
+
+    actor: Actor
+
+    def caveats(self, scenario: Scenario) -> list[str]:
+        return list(self.actor.notes)
+
+
+class Dosing(ActorPolicy):
     """An actor that answers the day's observation with dose levels."""
 
     def __init__(self, farm: Farm, actor: Actor, interface: Interface, actions: Any) -> None:
@@ -34,7 +43,7 @@ class Dosing(Guest):
         return self.actor.act(self._observations.shaped(view.observation), None)
 
 
-class Bidding(ScorePolicy, Guest):
+class Bidding(ScorePolicy, ActorPolicy):
     """An actor that answers with scores; or, for each field apart, with offers."""
 
     def __init__(self, farm: Farm, actor: Actor, interface: Interface, actions: Any, solver: str) -> None:
@@ -59,7 +68,7 @@ class Bidding(ScorePolicy, Guest):
         return checked_scores(scores, (fields, levels))
 
 
-class InOwnEnv(SelfPlaying):
+class InOwnEnv(ActorPolicy, SelfPlaying):
     """An actor with wrappers, or with steps of another kind. Each season gets new wrappers."""
 
     def __init__(self, farm: Farm, actor: Actor, interface: Interface, wrappers: list[Wrapper]) -> None:

@@ -28,9 +28,8 @@ def read_model(path: Path) -> Any:
         arguments.pop("device", None)
         policy = kind(data["observation_space"], data["action_space"], **arguments)
         policy.load_state_dict(weights["policy"])
-    return SimpleNamespace(
-        policy=policy, _last_obs=data.get("_last_obs"), num_timesteps=data.get("num_timesteps", 0)
-    )
+    history = ("_last_obs", "_last_original_obs", "num_timesteps", "replay_buffer_class")
+    return SimpleNamespace(policy=policy, **{key: data[key] for key in history if key in data})
 
 
 def read_normaliser(source: Any) -> VecNormalize:

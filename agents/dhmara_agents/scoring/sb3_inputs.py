@@ -54,3 +54,61 @@ class Stacking:
         earlier = self._stacks.get(key) or [np.zeros_like(values)] * self.frames
         self._stacks[key] = [*earlier[1:], values]
         return np.concatenate(self._stacks[key], axis=-1)
+
+
+def stacked_space(space: Any, frames: int) -> Any:
+    """Return the space of `frames` observations that are joined along their last axis."""
+    if frames == 1 or not isinstance(space, spaces.Box):
+        return space
+    return spaces.Box(np.tile(space.low, frames), np.tile(space.high, frames))
+
+
+def is_outside(seen: np.ndarray, space: Any) -> bool:
+    """Return whether any entry of a batch of observations is out of bounds. Zeros fill a new frame stack."""
+    if not isinstance(space, spaces.Box):
+        return False
+    return bool((((seen < space.low - 1e-5) | (seen > space.high + 1e-5)) & (seen != 0)).any())
+
+
+def was_normalised(model: Any, space: Any, frames: int) -> bool | None:
+    """Return whether a `VecNormalize` scaled the model's observations, or None if the model does not tell.
+
+    A model keeps the last observation that it saw. Behind a `VecNormalize` it also keeps a raw one, though
+    an on-policy algorithm's is from an earlier step. An off-policy algorithm keeps a raw one in any case.
+    """
+    seen, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    off_policy = hasattr(model, "replay_buffer_class")
+    if raw is None:
+        return False if getattr(model, "num_timesteps", 0) else None
+    if seen is None:  # loading a model into an environment clears it
+        return None if off_policy else True
+    verdicts: list[bool | None] = []
+    for key, box in parts(space).items():
+        if isinstance(box, spaces.Box):
+            # VecFrameStack repeats each bound, although it joins whole frames.
+            low, high = box.low[..., ::frames], box.high[..., ::frames]
+            last, original = (parts(both)[key][..., -low.shape[-1] :] for both in (seen, raw))
+            verdicts.append(_is_scaled(last, original, spaces.Box(low, high, dtype=box.dtype), off_policy))
+    return True if any(verdicts) else None if None in verdicts else False
+
+
+def _is_scaled(seen: np.ndarray, raw: np.ndarray, space: spaces.Box, off_policy: bool) -> bool | None:
+    if is_outside(seen, space) and not is_outside(raw, space):
+        return True
+    # Unscaled observations agree on the farm's constants, or else show an active field as exactly 1.
+    constants = (seen[0] == raw[0]) & ~np.isin(raw[0], (-1, 0, 1))
+    if constants.any() or (space.low.min() >= 0 and (seen == 1).any()):
+        return False
+    return None if off_policy and not space.is_bounded() else True
+
+
+def was_saved_with(normaliser: Any, model: Any) -> bool:
+    """Return whether the last observation that a `VecNormalize` passed on is the last that the model saw."""
+    seen, raw = getattr(model, "_last_obs", None), getattr(normaliser, "old_obs", None)
+    if seen is None or raw is None or parts(seen).keys() != parts(raw).keys():
+        return False
+    for key, passed in parts(normaliser.normalize_obs(raw)).items():
+        last = parts(seen)[key][..., -passed.shape[-1] :]
+        if last.shape != passed.shape or not np.allclose(last, passed, atol=1e-5):
+            return False
+    return True

@@ -3,13 +3,29 @@
 import re
 from typing import Any
 
-from gymnasium.vector import VectorEnv
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecNormalize,
+)
 
 from dhmara_agents.scoring.interfaces import Interface
-from dhmara_agents.scoring.wrapping import BYSTANDERS, Wrapper, copied_from, is_bystander, layers
+from dhmara_agents.scoring.wrapping import (
+    BYSTANDERS,
+    Wrapper,
+    copied_from,
+    is_bystander,
+    is_plain,
+    layers,
+    overrides,
+)
 from dhmara_agents.training.field_agents import FieldsAsAgents
+from dhmara_agents.training.vec_env import SB3VecEnv
 from dhmara_gym import FarmEnv, InputError
+
+PLAIN_ENVS = ("FarmEnv", "FieldByFieldEnv", "UnseenFarmsEnv", "FieldEnv")
 
 
 def vector_layers(model: Any) -> list[Any]:
@@ -22,37 +38,80 @@ def vector_layers(model: Any) -> list[Any]:
 
 
 def own_wrappers(model: Any) -> tuple[Interface | None, list[Wrapper]]:
-    """The model's interface if its environment tells it, and copies of its Gymnasium wrappers."""
+    """Return the model's interface, if its environment tells it, and copies of its Gymnasium wrappers."""
     if not (found := vector_layers(model)):
         return None, []
     innermost, *outer = found
-    _refuse([type(w).__name__ for w in outer if not isinstance(w, VecNormalize | VecFrameStack)])
-    if isinstance(innermost, FieldsAsAgents):
+    _refuse([layer for layer in outer if not (is_bystander(layer) or _is_reproduced(layer))])
+    if isinstance(innermost, FieldsAsAgents) and is_plain(innermost):
         return Interface("fields-as-agents"), []
-    if isinstance(innermost, SubprocVecEnv):
-        if innermost.closed:
-            raise InputError(
-                "the model's SubprocVecEnv is closed; name its wrappers in Agent(wrappers=[...])"
-            )
-        _refuse(re.findall(r"<(\w+)", innermost.env_method("__str__", indices=0)[0].split("Env<")[0])[:-1])
+    if _is_unchanged(innermost, SubprocVecEnv):
+        _check_subprocesses(innermost)
         return None, []
-    envs = getattr(innermost, "envs", None)
-    if isinstance(envs, list):
-        return copied_from(envs[0]) if isinstance(envs[0].unwrapped, FarmEnv) else (None, [])
-    if not isinstance(envs, VectorEnv):
-        _refuse([type(innermost).__name__])
-    *wrappers, farms = layers(envs)
-    _refuse([type(wrapper).__name__ for wrapper in wrappers if not is_bystander(wrapper)])
+    if _is_unchanged(innermost, DummyVecEnv):
+        return _copied_from_all(innermost.envs)
+    if not _is_unchanged(innermost, SB3VecEnv):
+        _refuse([innermost])
+    *wrappers, farms = layers(innermost.envs)
+    _refuse([wrapper for wrapper in wrappers if not is_bystander(wrapper)])
     if hasattr(farms, "envs"):  # Gymnasium's SyncVectorEnv
-        return copied_from(farms.envs[0])
-    if not hasattr(farms, "action_mode"):
-        _refuse([type(farms).__name__])
-    return Interface.of(farms), []
+        return _copied_from_all(farms.envs)
+    if not is_plain(farms):
+        _refuse([farms])
+    return Interface.of(farms) if hasattr(farms, "action_mode") else None, []
 
 
-def _refuse(names: list[str]) -> None:
-    if strangers := [name for name in names if name not in BYSTANDERS]:
+def _is_unchanged(env: Any, base: type) -> bool:
+    methods = "reset", "step", "step_async", "step_wait", "normalize_obs", "_normalize_obs"
+    return isinstance(env, base) and not overrides(env, base, *methods)
+
+
+def _is_reproduced(wrapper: Any) -> bool:
+    return _is_unchanged(wrapper, VecNormalize) or _is_unchanged(wrapper, VecFrameStack)
+
+
+def _copied_from_all(envs: list[Any]) -> tuple[Interface | None, list[Wrapper]]:
+    kept = [[layer for layer in list(layers(env))[:-1] if not is_bystander(layer)] for env in envs]
+    if len({tuple(type(wrapper).__name__ for wrapper in wrappers) for wrappers in kept}) > 1:
         raise InputError(
-            f"the model was trained behind {strangers[0]}, which cannot be copied from there; pass "
+            "the model's environments have different wrappers; pass one of them as Agent(model, wrappers=env)"
+        )
+    inside = envs[0].unwrapped
+    if isinstance(inside, FarmEnv):
+        return copied_from(envs[0])
+    _refuse(kept[0] if is_plain(inside) else [inside])
+    return None, []
+
+
+class _ActiveWrapperTest:
+    """`isinstance(wrapper, _ActiveWrapperTest())` holds if the wrapper may change observations or actions.
+
+    A `SubprocVecEnv` cannot send its wrappers back, but `env_is_wrapped` applies this test to each of them.
+    """
+
+    def __instancecheck__(self, wrapper: Any) -> bool:
+        return not is_bystander(wrapper)
+
+
+def _check_subprocesses(envs: Any) -> None:
+    if envs.closed:
+        raise InputError("the model's SubprocVecEnv is closed; name its wrappers in Agent(wrappers=[...])")
+    for text, active in zip(
+        envs.env_method("__str__"), envs.env_is_wrapped(_ActiveWrapperTest()), strict=True
+    ):
+        # Gymnasium writes <Outer<Inner<FarmEnv instance>>>, or <Outer<Inner<FarmEnv<an-id>>>>.
+        *wrappers, inside = re.findall(r"<(\w+)(?=<| instance>)", text) or [text]
+        if active:
+            _refuse([name for name in wrappers if name not in BYSTANDERS] or [text])
+        if inside not in PLAIN_ENVS:
+            _refuse([inside])
+
+
+def _refuse(uncopied: list[Any]) -> None:
+    """Refuse the model if the list holds any wrapper or environment, or the name of one."""
+    if uncopied:
+        name = uncopied[0] if isinstance(uncopied[0], str) else type(uncopied[0]).__name__
+        raise InputError(
+            f"the model was trained behind {name}, which cannot be copied from there; pass "
             "Agent(model, wrappers=[...]) with wrappers that do the same to a single environment"
         )

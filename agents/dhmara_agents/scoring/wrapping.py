@@ -31,9 +31,27 @@ def layers(env: Any) -> Iterator[Any]:
         env = vars(env).get("env")
 
 
+def overrides(thing: Any, base: type, *methods: str) -> bool:
+    """Return whether the class of `thing` replaces any of these methods of `base`."""
+    return any(getattr(type(thing), name, None) is not getattr(base, name, None) for name in methods)
+
+
 def is_bystander(wrapper: Any) -> bool:
-    """Whether an agent plays the same without it."""
-    return type(wrapper).__name__ in BYSTANDERS or isinstance(wrapper, gymnasium.RewardWrapper)
+    """Return whether an agent plays the same without this wrapper. A user's class may have any name."""
+    kind = type(wrapper)
+    if kind.__module__.partition(".")[0] in ("gymnasium", "stable_baselines3", "dhmara_gym"):
+        return kind.__name__ in BYSTANDERS
+    base = gymnasium.RewardWrapper
+    return isinstance(wrapper, base) and not overrides(wrapper, base, "step", "reset", "action_masks")
+
+
+def is_plain(env: Any) -> bool:
+    """Return whether an unwrapped environment resets and steps as one of this project's does."""
+    ours = (
+        kind for kind in type(env).__mro__ if kind.__module__.startswith(("dhmara_gym.", "dhmara_agents."))
+    )
+    base = next(ours, None)
+    return base is not None and not overrides(env, base, "reset", "step", "step_async", "step_wait")
 
 
 def wrapped(env: Any, wrappers: Sequence[Wrapper]) -> Any:
@@ -61,6 +79,11 @@ def copied_from(env: Any) -> tuple[Interface, list[Wrapper]]:
     *outer, farm_env = layers(env)
     if not isinstance(farm_env, FarmEnv):
         raise InputError(f"the agent's environment is a {type(farm_env).__name__}, not one of a whole farm")
+    if not is_plain(farm_env):
+        raise InputError(
+            f"the agent's environment is a {type(farm_env).__name__}, whose own step or reset cannot be "
+            "copied; list wrappers that do the same in Agent(wrappers=[...])"
+        )
     kept = [layer for layer in reversed(outer) if not is_bystander(layer)]
     return Interface.of(farm_env), [_Copy(layer) for layer in kept]
 

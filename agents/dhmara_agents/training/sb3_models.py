@@ -9,11 +9,10 @@ from dhmara_agents.playing.inference import own_features
 from dhmara_agents.scoring.interfaces import Interface, described
 from dhmara_agents.scoring.players import Bidding, Dosing
 from dhmara_agents.scoring.sb3_actor import ModelActor
-from dhmara_agents.scoring.sb3_training_env import vector_layers
-from dhmara_agents.scoring.wrapping import is_bystander, layers
+from dhmara_agents.scoring.sb3_training_env import own_wrappers
 from dhmara_agents.training.field_env import doses_of, field_spaces
 from dhmara_baselines import Agent, Policy
-from dhmara_gym import Farm, FieldBatch, InputError
+from dhmara_gym import Farm, FieldBatch, InputError, Scenario
 
 
 def in_training(model: Any, farm: Farm, solver: str) -> Policy:
@@ -32,24 +31,28 @@ class ModelBase:
         self.continuous = isinstance(self.actor.policy.action_space, spaces.Box)
         wanted = field_spaces(farm, self.continuous)
         name = self.actor.name
-        if reason := self.actor.misfit(wanted):
+        if not self.actor.fits(wanted):
             raise InputError(
-                f"{name}: {reason}, but a base policy for {farm.name!r} is trained on FieldEnv, "
-                f"with {described(wanted)}"
+                f"{name}: was trained with {described(self.actor.trained_with)}, but a base policy for "
+                f"{farm.name!r} is trained on FieldEnv, with {described(wanted)}"
             )
         if self.actor.has_memory or self.actor.frames > 1 or self.actor.needs_masks or _is_wrapped(model):
             raise InputError(
                 f"{name}: a base policy sees only a field's present state, so it can have no memory, "
                 "masks or Gymnasium wrappers"
             )
+        self.actor.check_inputs(wanted, wrapped=False)
+
+    def caveats(self, scenario: Scenario) -> list[str]:
+        """Return what had to be assumed about the model's training."""
+        return list(self.actor.notes)
 
     def __call__(self, fields: FieldBatch) -> np.ndarray:
         return doses_of(self.actor.act_for_each(own_features(fields)), self.farm, self.continuous)
 
 
 def _is_wrapped(model: Any) -> bool:
-    envs = [getattr(layer, "envs", None) for layer in vector_layers(model)[:1]]
-    if not (envs and isinstance(envs[0], list)):
-        return False
-    *wrappers, _ = layers(envs[0][0])
-    return not all(map(is_bystander, wrappers))
+    try:
+        return bool(own_wrappers(model)[1])
+    except InputError:  # it has a wrapper that cannot even be copied
+        return True

@@ -120,6 +120,7 @@ def make_vec_env(
         raise InputError(f"num_envs = {num_envs} and n_envs = {n_envs} mean the same; give one")
     count = num_envs if n_envs is None else n_envs
     arguments = {"autoreset_mode": AutoresetMode.SAME_STEP} | (env_kwargs or {}) | arguments
+    _check_native(scenario)
     if spec := registered_spec(scenario):
         envs = gymnasium.make_vec(spec, count, "vector_entry_point", **arguments)
     else:
@@ -129,3 +130,14 @@ def make_vec_env(
     if seed is not None:
         adapter.seed(seed)
     return adapter
+
+
+def _check_native(scenario: ScenarioLike) -> None:
+    """Refuse the id of an environment that has no vector form with a fixed scenario."""
+    spec = gymnasium.registry.get(scenario.removeprefix("dhmara_gym:")) if isinstance(scenario, str) else None
+    if spec and not (spec.vector_entry_point and "scenario" in spec.kwargs):
+        cause = "draws a new farm for every season, so it " if spec.name == "UnseenFarms" else ""
+        raise InputError(
+            f"{spec.id} {cause}has no native vector environment of farms, which this make_vec_env needs; use "
+            f"stable_baselines3.common.env_util.make_vec_env({scenario!r}, n_envs) instead"
+        )
