@@ -3,12 +3,14 @@
 import copy
 import dataclasses
 import pickle
+import random
 
+import gymnasium
 import numpy as np
 import pytest
 
-from dhmara_baselines import compare, make_policy
-from dhmara_gym import FarmEnv, FarmVectorEnv, load_scenario, simulate_field, wageningen
+from dhmara_baselines import Agent, Policy, compare, make_policy, play_season
+from dhmara_gym import FarmEnv, FarmVectorEnv, InputError, load_scenario, simulate_field, wageningen
 from dhmara_gym.support import jit
 
 RAIN = 5
@@ -121,3 +123,84 @@ def test_a_constant_in_another_file_retires_cached_kernels(constant, monkeypatch
     before = jit._sources_digest.__wrapped__(kernels)
     monkeypatch.setattr(jit, "_source", lambda name: read(name) and read(name).replace(constant, "X ="))
     assert jit._sources_digest.__wrapped__(kernels) != before
+
+
+def test_a_policys_seed_draws_other_soils_and_leaves_its_rng_as_released():
+    class Listener(Policy):
+        def reset(self, seed=0):
+            super().reset(seed)
+            seeds.append(seed)
+
+        def act(self, view):
+            return np.zeros(20, int)
+
+    seeds, env = [], FarmEnv("uncertain-fields", split="test")
+    policy, twin = Listener(env.farm), FarmEnv(env.scenario, split="train")
+    play_season(env, policy, 4000)
+    env.reset(seed=4000)
+    for seed, same in [(4000, True), (seeds[0], False)]:
+        twin.reset(seed=seed)
+        assert np.array_equal(twin.snapshot().states, env.snapshot().states) == same
+    released = np.random.default_rng([4000, 1]).random()
+    assert policy.rng.random() == released
+    policy.reset(pickle.loads(pickle.dumps(seeds[0])))
+    assert policy.rng.random() == released
+
+
+def test_policies_that_use_global_generators_repeat_and_leave_them_as_they_were(small_farm):
+    class Drawing(Policy):
+        def __init__(self, farm):
+            super().__init__(farm)
+            self.chance = random.uniform(0.1, 0.3)
+
+        def act(self, view):
+            return np.array([random.random() < self.chance for _ in range(5)], int)
+
+    policies = {"class": Drawing, "function": lambda view: np.random.randint(2, size=5)}  # noqa: NPY002
+    before = random.getstate()
+    first = compare(small_farm, policies, 2, workers=1)
+    assert random.getstate() == before
+    random.random()
+    second = compare(small_farm, policies, 2, workers=1)
+    for label in policies:
+        assert first.values(label).tolist() == second.values(label).tolist()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"resources": [{"price": 9}]}, "resource_price"),
+        ({"slots": 1}, "slots"),
+        ({"fields": [{"count": 5, "crop": {"maturity_sum": 1700}}]}, "fields"),
+        ({"fields": [{"count": 5, "soil": {"wilting_point": 0.2}}]}, "fields"),
+    ],
+)
+def test_a_policy_of_another_farm_is_refused(small_farm, change, words):
+    base = small_farm | {"fields": [{"count": 5}]}
+    policy = make_policy("driest-first", load_scenario(base))
+    assert play_season(FarmEnv(base | {"name": "a copy"}), policy, 0).visits
+    with pytest.raises(InputError, match=f"differs in {words}"):
+        play_season(FarmEnv(base | change), policy, 0)
+    with pytest.raises(InputError, match=f"policy mine: .* differs in {words}"):
+        compare(base | change, {"mine": policy}, 1, workers=1)
+
+
+def test_a_users_client_model_with_other_parameters_is_another_farm():
+    def beds(holds):
+        fields = [{"model": "dhmara_gym.examples:Bed", "parameters": {"holds": holds}}]
+        return FarmEnv(load_scenario("tiny", overrides={"fields": fields}))
+
+    policy = make_policy("multibid", beds(4), solver="dp")
+    assert play_season(beds(4), policy, 0).days
+    with pytest.raises(InputError, match="differs in fields"):
+        play_season(beds(5), policy, 0)
+
+
+def test_unseen_farms_are_played_as_drawn_or_refused():
+    env = gymnasium.make("dhmara/UnseenFarms-v0", split="test")
+    by_field = Agent(lambda observation: 0, env="field-by-field")
+    planner, *idle = (make_policy(name, env) for name in ("driest-first", "none", by_field))
+    with pytest.raises(InputError, match="before make_policy"):
+        play_season(env, planner, 1)
+    assert play_season(env, make_policy("driest-first", env), 1).days
+    assert play_season(env, idle[0], 1).profit == pytest.approx(play_season(env, idle[1], 1).profit)

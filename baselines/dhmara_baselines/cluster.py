@@ -18,7 +18,7 @@ from dhmara_baselines.bidding.projection import Projection
 from dhmara_baselines.bidding.threads import Result, cores
 from dhmara_baselines.comparison.local_ray import local_head
 from dhmara_baselines.comparison.season import SeasonResult
-from dhmara_baselines.comparison.workers import ONE_THREAD, RETRIES, Job, Task
+from dhmara_baselines.comparison.workers import ONE_THREAD, RETRIES, Job, Results, Task
 from dhmara_baselines.policy import Policy
 from dhmara_gym import InputError
 from dhmara_gym.errors import require_extra
@@ -74,7 +74,7 @@ def _project(projection: bytes) -> Result:
     return result
 
 
-def play_on_cluster(job: Job, tasks: Sequence[Task], address: str) -> Iterator[tuple[Task, SeasonResult]]:
+def play_on_cluster(job: Job, tasks: Sequence[Task], address: str) -> Results:
     """Yield results as they finish. Ray plays a season again if its worker dies."""
     with _connected(address) as ray:
         play, shared = ray.remote(max_retries=RETRIES)(_play), ray.put(cloudpickle.dumps(job))

@@ -8,6 +8,24 @@ import numpy as np
 from dhmara_gym import Farm, FarmEnv, Scenario, View
 
 _POLICY_STREAM = 1  # keeps a policy's random numbers apart from the weather of the same seed
+_SEED_STREAM = 3  # makes the seed that a scored policy is given
+
+
+class PolicySeed(int):
+    """The seed that a scored policy gets. An environment that is reset with it draws an unrelated season.
+
+    The season's own seed would reproduce its hidden soils in any simulator that the policy keeps. It is
+    carried along only to seed `Policy.rng`, whose numbers decide the published profits.
+    """
+
+    _season_seed: int
+
+    @classmethod
+    def for_season(cls, season_seed: int) -> "PolicySeed":
+        """Return the policy's seed for a season. It is below 2**31, so every library takes it."""
+        seed = cls(np.random.SeedSequence([season_seed, _SEED_STREAM]).generate_state(1)[0] >> 1)
+        seed._season_seed = season_seed
+        return seed
 
 
 class Policy(ABC):
@@ -22,7 +40,8 @@ class Policy(ABC):
 
     def reset(self, seed: int = 0) -> None:
         """Prepare for a new season, and seed `rng`."""
-        self.rng = np.random.default_rng([seed, _POLICY_STREAM])
+        entropy = seed._season_seed if isinstance(seed, PolicySeed) else seed
+        self.rng = np.random.default_rng([entropy, _POLICY_STREAM])
 
     def caveats(self, scenario: Scenario) -> list[str]:
         """Why it may do badly on a scenario, such as having been trained for another."""

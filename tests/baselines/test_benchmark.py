@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -121,3 +122,18 @@ def test_the_rule_can_water_a_seedbed_and_pace_a_budget():
         play_season(env, Threshold(env.farm, 0.8, 2, pacing=pacing), 0, trace=True) for pacing in (0, 1)
     )
     assert paced.trace["water_mm"][60] < 0.6 * eager.trace["water_mm"][60]
+
+
+def test_a_change_that_shows_on_one_scenario_replays_them_all(tmp_path, monkeypatch, caplog):
+    legs = [leg._replace(seasons=2) for leg in protocol.legs(("allocation",))]
+    monkeypatch.setattr(protocol, "legs", lambda *_: legs)
+    run = {"tasks": ["allocation"], "workers": 1, "journal": tmp_path / "journal"}
+    policies = {"mine": lambda view: np.zeros(20, int)}
+    first = benchmark(policies, **run)
+    *lines, last = run["journal"].read_text().splitlines()
+    run["journal"].write_text("\n".join([*lines, re.sub(r'"visits": 0', '"visits": 1', last)]))
+    played, play = [], workers.Job.play
+    monkeypatch.setattr(workers.Job, "play", lambda job, task: played.append(task.seed) or play(job, task))
+    assert benchmark(policies, **run).recorded == first.recorded
+    assert played[-2:] == [legs[0].seed, legs[0].seed + 1]
+    assert caplog.text.count("no longer plays as it did") == 1

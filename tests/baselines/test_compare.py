@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dhmara_baselines import Comparison, compare
+from dhmara_baselines import Agent, Comparison, compare
+from dhmara_baselines.comparison.journal import Journal
 from dhmara_baselines.comparison.statistics import interval, worst_decile
-from dhmara_gym import InputError
+from dhmara_gym import FarmEnv, InputError
 
 POLICIES = ["none", "random", "multibid"]
 
@@ -106,3 +107,42 @@ def test_every_resource_and_the_station_are_kept(tmp_path):
     result.write_csv(tmp_path / "r.csv")
     last = list(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))[-1]
     assert (last["station"], float(last["used_nitrogen"])) == ("Wageningen", nitrogen)
+
+
+def test_seasons_of_old_weights_are_never_reused(small_farm, tmp_path, caplog):
+    def agent(view):
+        return np.full(5, int(weights.read_text()) * (view.day % 10 == 0))
+
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    def run(**more):
+        return compare(small_farm, [agent, "none"], 6, workers=1, journal=tmp_path / "journal", **more)
+
+    weights = tmp_path / "weights"
+    weights.write_text("0")
+    old = profits(run())
+    assert profits(run(progress=interrupt)) == old and not caplog.messages
+    weights.write_text("1")
+    with pytest.raises(KeyboardInterrupt):
+        run(progress=interrupt)
+    assert "policy agent no longer plays as it did" in caplog.text
+    assert len(Journal(tmp_path / "journal").seasons) == 6 + 1
+    assert profits(run()) == profits(compare(small_farm, [agent, "none"], 6, workers=1)) != old
+
+
+def test_a_live_model_that_logs_to_a_file_resumes(small_farm, tmp_path):
+    sb3 = pytest.importorskip("stable_baselines3")
+    played = []
+    with sb3.common.monitor.Monitor(FarmEnv(small_farm), str(tmp_path / "log")) as env:
+        model = sb3.A2C("MlpPolicy", env, seed=0, device="cpu")
+        policies = {"model": model, "agent": Agent(model, wrappers=env)}
+        run = {"workers": 1, "journal": tmp_path / "journal", "progress": lambda *done: played.append(done)}
+        first, second = (profits(compare(small_farm, policies, 1, **run)) for _ in range(2))
+    assert first == second
+    assert len(played) == 2
+
+
+def test_an_environment_of_many_farms_is_refused_with_the_reason():
+    with pytest.raises(InputError, match="random_scenario"):
+        compare("dhmara/UnseenFarms-v0", ["none"], 1, workers=1)

@@ -12,7 +12,9 @@ from dhmara_baselines.benchmarking.references import check_first_season, referen
 from dhmara_baselines.benchmarking.scores import Benchmark, Profits
 from dhmara_baselines.comparison.fingerprint import package_versions
 from dhmara_baselines.comparison.journal import Journal
-from dhmara_baselines.comparison.run import by_label, compare, options_by_label
+from dhmara_baselines.comparison.results import Comparison
+from dhmara_baselines.comparison.run import by_label, compare, options_by_label, warn_of_changes
+from dhmara_baselines.comparison.same_farm import check_farm
 from dhmara_baselines.policy import Policy
 from dhmara_baselines.registry import make_policy
 from dhmara_baselines.rules.tuning import shipped_scenario
@@ -54,14 +56,13 @@ def benchmark(
         if progress is not None:
             progress(done + finished, total)
 
-    generated: Profits = {leg.task: {"anchors": {}, "policies": {}} for leg in legs}
-    recorded: Profits = {leg.task: {"anchors": {}, "policies": {}} for leg in legs if leg.recorded}
-    seconds: dict[str, list[float]] = {label: [] for label in named}
-    for leg in (leg for leg in legs if entrants[leg.task]):
+    changed = set() if log_file is None else log_file.changed
+
+    def play(leg: Leg, report: Callable[[int, int], None] | None) -> Comparison:
         playing, scenario = entrants[leg.task], scenarios[leg.scenario]
         check_first_season(leg, scenario)
         with without_notes():  # the policies' caveats have been given once already
-            result = compare(
+            return compare(
                 scenario,
                 playing,
                 leg.seasons,
@@ -71,13 +72,28 @@ def benchmark(
                 deal_years=leg.recorded,
                 workers=workers,
                 journal=log_file,
-                progress=tell,
+                progress=report,
             )
-        done += leg.seasons * len(playing)
+
+    results: dict[Leg, Comparison] = {}
+    doubtful: list[Leg] = []  # resumed before a later scenario showed that a policy had changed
+    for leg in (leg for leg in legs if entrants[leg.task]):
+        known, earlier = set(changed), list(results)
+        results[leg] = play(leg, tell)
+        done += leg.seasons * len(entrants[leg.task])
+        if log_file is not None and changed != known:
+            warn_of_changes(log_file, known)
+            doubtful = earlier
+    results |= {leg: play(leg, None) for leg in doubtful}
+
+    generated: Profits = {leg.task: {"anchors": {}, "policies": {}} for leg in legs}
+    recorded: Profits = {leg.task: {"anchors": {}, "policies": {}} for leg in legs if leg.recorded}
+    seconds: dict[str, list[float]] = {label: [] for label in named}
+    for leg, result in results.items():
         table = (recorded if leg.recorded else generated)[leg.task]
         for anchor, profits in reference_profits(leg).items():
             table["anchors"].setdefault(anchor, []).extend(profits)
-        for label in playing:
+        for label in result.seasons:
             table["policies"].setdefault(label, []).extend(result.values(label).tolist())
             seconds[label] += result.values(label, "seconds_per_decision").tolist()
     speed = {label: sum(times) / len(times) for label, times in seconds.items()}
@@ -122,7 +138,7 @@ def _entrants(
                 for name in dict.fromkeys(leg.scenario for leg in legs if leg.task == task):
                     if isinstance(policy, Policy) and policy.farm.name != name:
                         raise InputError(f"it was made for {policy.farm.name!r}; pass its class instead")
-                    make_policy(policy, scenarios[name], **own)
+                    check_farm(make_policy(policy, scenarios[name], **own), scenarios[name].farm)
                 entrants[task][label] = policy
             except InputError as error:
                 refusals[task] = error

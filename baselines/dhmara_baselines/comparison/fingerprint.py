@@ -3,7 +3,9 @@
 import hashlib
 import inspect
 import json
+import pickle
 import platform
+import sys
 import zipfile
 from importlib import metadata
 from pathlib import Path
@@ -55,6 +57,17 @@ def fingerprint(scenario: Scenario, split: str, name: Any, options: dict[str, An
     return digest.hexdigest()[:24]
 
 
+def is_built_in(name: Any, options: dict[str, Any]) -> bool:
+    """Return whether a policy and its options are only names and numbers, with no code or file of a user."""
+    return all(map(_is_literal, [name, *options.values()]))
+
+
+def _is_literal(thing: Any) -> bool:
+    if isinstance(thing, str):
+        return ":" not in thing and not is_model_file(thing)
+    return thing is None or isinstance(thing, int | float)
+
+
 def _name(value: Any) -> Any:
     if isinstance(value, Agent):
         return f"Agent({value})"
@@ -76,7 +89,7 @@ def _content(thing: Any) -> bytes:
         elif statistics := normalisation_beside(files[0]):
             files.append(statistics)
         return b"".join(file.read_bytes() for file in files if file.is_file())
-    if thing is None or isinstance(thing, int | float) or (isinstance(thing, str) and ":" not in thing):
+    if _is_literal(thing):
         return b""
     try:
         found = import_object(thing) if isinstance(thing, str) else thing
@@ -85,7 +98,23 @@ def _content(thing: Any) -> bytes:
         source = _source(found if hasattr(found, "__qualname__") else type(found))
     except (OSError, TypeError, ValueError):  # defined in a notebook, or text that only looks like a name
         source = b""
-    return source if isinstance(thing, str) else source + cloudpickle.dumps(thing)
+    return source if isinstance(thing, str) else source + _state(thing)
+
+
+def _state(thing: Any) -> bytes:
+    """Return a torch model's weights, or any other object's pickle if it has one.
+
+    A live model's own pickle would hold its training environment, whose log files cannot be pickled.
+    """
+    network = getattr(thing, "policy", thing)
+    torch = sys.modules.get("torch")
+    if torch and isinstance(network, torch.nn.Module):
+        tensors = [*network.parameters(), *network.buffers()]
+        return b"".join(tensor.detach().cpu().double().numpy().tobytes() for tensor in tensors)
+    try:
+        return bytes(cloudpickle.dumps(thing))
+    except (TypeError, ValueError, RuntimeError, pickle.PicklingError):
+        return b""  # resuming replays some seasons, which shows a change all the same
 
 
 def _is_model(found: Any) -> bool:

@@ -22,12 +22,14 @@ class Journal:
     """One JSON line for each season, under a key that covers the scenario, the policy and the seed.
 
     Lines for other keys are kept and ignored, so changed settings never reuse a result. A line also
-    names the run that needs it, so that a run which ends takes away only its own.
+    names the run that needs it, so that a run which ends takes away only its own. A line with
+    "discard" withdraws the earlier seasons under the keys that it lists.
     """
 
     def __init__(self, path: str | Path) -> None:
         self.path = _checked(path)
         self.seasons: dict[str, SeasonResult] = {}
+        self.changed: set[str] = set()  # the labels of policies that no longer play their stored seasons
         self._keys_by_run: dict[str, set[str]] = {}
         self._run = ""  # also stands for lines that name no run
         self._begun: set[str] = set()  # a benchmark is many runs
@@ -41,6 +43,9 @@ class Journal:
         damaged = 0
         for entry in map(_parsed, filter(bytes.strip, lines[1:])):
             try:
+                if "discard" in entry:
+                    self._forget(set(entry["discard"]))
+                    continue
                 self._note(str(entry.get("run", "")), str(entry["key"]), checked_season(**entry["season"]))
             except (KeyError, TypeError, ValueError):
                 damaged += 1
@@ -62,6 +67,12 @@ class Journal:
         """Append a season. Starting a new line first seals off any line that a crash cut short."""
         self._append("\n" + _line(self._run, key, season))
         self._note(self._run, key, season)
+
+    def discard(self, keys: Iterable[str]) -> None:
+        """Withdraw stored seasons for good, so that a run which is interrupted again cannot reuse them."""
+        if stored := self.seasons.keys() & keys:
+            self._append("\n" + json.dumps({"discard": sorted(stored)}))
+            self._forget(stored)
 
     @classmethod
     @contextmanager
@@ -94,6 +105,11 @@ class Journal:
     def _note(self, run: str, key: str, season: SeasonResult) -> None:
         self.seasons[key] = season
         self._keys_by_run.setdefault(run, set()).add(key)
+
+    def _forget(self, keys: set[str]) -> None:
+        self.seasons = {key: season for key, season in self.seasons.items() if key not in keys}
+        for claimed in self._keys_by_run.values():
+            claimed -= keys
 
     def _append(self, text: str) -> None:
         with naming_errors(self.path), self.path.open("a", encoding="utf-8") as file:

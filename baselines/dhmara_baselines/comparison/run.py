@@ -1,5 +1,7 @@
 """`compare`: the same seasons for every policy."""
 
+import logging
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -7,12 +9,15 @@ from typing import Any
 
 from dhmara_baselines.agent import Agent
 from dhmara_baselines.bidding.threads import cores
-from dhmara_baselines.comparison.fingerprint import fingerprint, package_versions, plain
+from dhmara_baselines.comparison.fingerprint import fingerprint, is_built_in, package_versions, plain
+from dhmara_baselines.comparison.guests import seeded_globals
 from dhmara_baselines.comparison.journal import Journal
 from dhmara_baselines.comparison.results import Comparison
+from dhmara_baselines.comparison.season import SeasonResult
 from dhmara_baselines.comparison.workers import Job, Task, play_locally
+from dhmara_baselines.policy import Policy
 from dhmara_baselines.registry import make_policy, option_names
-from dhmara_gym import InputError, load_scenario
+from dhmara_gym import InputError, Scenario, load_scenario
 from dhmara_gym.errors import unknown
 from dhmara_gym.support.arguments import check_count
 from dhmara_gym.toolkit import SOLVERS, ScenarioLike
@@ -65,9 +70,15 @@ def compare(
         raise unknown("reference policy", reference, named)
 
     log = journal if journal is None or isinstance(journal, Journal) else Journal(journal)
-    job = Job.of(
-        loaded, split, {label: make_policy(named[label], loaded, **chosen[label]) for label in named}
-    )
+    job = Job.of(loaded, split, {label: _make(named[label], loaded, chosen[label]) for label in named})
+
+    def play(some: list[Task]) -> closing[Any]:  # closing ends the workers, also after an error
+        if ray is None:
+            return closing(play_locally(job, some, workers))
+        from dhmara_baselines.cluster import play_on_cluster
+
+        return closing(play_on_cluster(job, some, ray))
+
     seeds = list(range(seed, seed + seasons))
     tasks = [
         Task(label, seed + index, index < TRACED_SEASONS, years[index % len(years)] if deal_years else None)
@@ -76,20 +87,20 @@ def compare(
     ]
     done = {}
     if log is not None:
-        prints = {label: fingerprint(loaded, split, named[label], chosen[label]) for label in named}
+        own = [label for label in named if not is_built_in(named[label], chosen[label])]
+        prints: dict[str, str] = {}
+        for label in named:
+            digest = fingerprint(loaded, split, named[label], chosen[label])
+            # Two agents can differ in what no fingerprint covers, so they never share their seasons.
+            prints[label] = f"{digest}-{label}" if label in own and digest in prints.values() else digest
         keys = {task: _key(prints[task.label], task) for task in tasks}
         log.begin(keys.values())
+        known = set(log.changed)
+        _discard_if_changed(log, {task: key for task, key in keys.items() if task.label in own}, play)
+        warn_of_changes(log, known)
         done = {task: log.seasons[key] for task, key in keys.items() if key in log.seasons}
 
-    waiting = [task for task in tasks if task not in done]
-    results: Any
-    if ray is None:
-        results = play_locally(job, waiting, workers)
-    else:
-        from dhmara_baselines.cluster import play_on_cluster
-
-        results = play_on_cluster(job, waiting, ray)
-    with closing(results):  # ends the workers, also when the loop's body fails
+    with play([task for task in tasks if task not in done]) as results:
         for task, season in results:
             done[task] = season
             if log is not None:
@@ -107,6 +118,48 @@ def compare(
         reference=reference,
         packages=package_versions(),
     )
+
+
+def _make(name: Any, scenario: Scenario, options: dict[str, Any]) -> Policy:
+    """Make a policy with seeded global generators, in case its constructor draws from them."""
+    option_names(name)  # imports the policy's module, and with it any torch that is to be seeded
+    with seeded_globals(0):
+        return make_policy(name, scenario, **options)
+
+
+def _discard_if_changed(
+    journal: Journal, keys: dict[Task, str], play: Callable[[list[Task]], closing[Any]]
+) -> None:
+    """Replay a few stored seasons of each policy, and discard all of its seasons if one goes differently.
+
+    A user's agent may read files that no fingerprint covers, so only its behaviour shows that it changed.
+    """
+    stored = {task: journal.seasons[key] for task, key in keys.items() if key in journal.seasons}
+    samples: list[Task] = []
+    for label in {task.label for task in stored} - journal.changed:
+        own = [task for task in stored if task.label == label]
+        busiest = max(own, key=lambda task: stored[task].visits)
+        poorest = min(own, key=lambda task: stored[task].profit)
+        samples += {own[0], own[-1], busiest, poorest}  # in a wet season, any two agents may do nothing
+    if samples:
+        with play(samples) as results:
+            journal.changed |= {task.label for task, season in results if _differ(season, stored[task])}
+    journal.discard(keys[task] for task in stored if task.label in journal.changed)
+
+
+def warn_of_changes(journal: Journal, known: set[str]) -> None:
+    """Tell the user about each policy that was found to have changed, apart from those already `known`."""
+    for label in sorted(journal.changed - known):
+        logging.getLogger("dhmara_gym").warning(
+            "%s: policy %s no longer plays as it did, so all its seasons are played again",
+            journal.path,
+            label,
+        )
+
+
+def _differ(one: SeasonResult, other: SeasonResult) -> bool:
+    measures = ("profit", "yield_t_ha", "water_mm", "visits")
+    return not all(math.isclose(getattr(one, name), getattr(other, name)) for name in measures)
 
 
 def _key(policy_print: str, task: Task) -> str:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,8 +9,9 @@ from typing import Any
 import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
-from dhmara_baselines.comparison.guests import Day, Guest, SelfPlaying, Start, seeded_globals
-from dhmara_baselines.policy import Policy, Reference
+from dhmara_baselines.comparison.guests import Day, SelfPlaying, Start, seeded_globals
+from dhmara_baselines.comparison.same_farm import check_farm
+from dhmara_baselines.policy import Policy, PolicySeed, Reference
 from dhmara_gym import Farm, FarmEnv, InputError, Snapshot, View
 
 TRACES = ("profit", "water_mm", "rain", "moisture")
@@ -51,11 +51,23 @@ def play_season(
     a season that a wrapper truncates counts up to there.
     """
     farm_env: FarmEnv = env.unwrapped
-    options = None if year is None else {"year": year}
+    options: dict[str, Any] | None = None if year is None else {"year": year}
+    farm_before = farm_env.farm
     env.reset(seed=seed, options=options)
+    check_farm(policy, farm_env.farm)
+    if farm_env.farm is not farm_before:  # the seed drew a farm first, so alone it gives another season
+        options = {"snapshot": farm_env.snapshot()}
+    return play_after_reset(env, policy, seed, options, trace, watch)
+
+
+def play_after_reset(
+    env: Any, policy: Policy, seed: int, options: dict[str, Any] | None, trace: bool, watch: Watcher | None
+) -> SeasonResult:
+    """Play the season that `env` has just started, and that `seed` and `options` start on its scenario."""
+    farm_env: FarmEnv = env.unwrapped
     daily = _Trace(farm_env.farm) if trace else None
-    with seeded_globals(seed) if isinstance(policy, Guest) else nullcontext():
-        policy.reset(seed)
+    with seeded_globals(seed):
+        policy.reset(PolicySeed.for_season(seed))
         if isinstance(policy, Reference):
             policy.reveal(farm_env)
         if isinstance(policy, SelfPlaying):

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import as_completed
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +16,8 @@ from typing import NamedTuple
 import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from dhmara_baselines.comparison.season import SeasonResult, play_season
+from dhmara_baselines.comparison.same_farm import check_farm
+from dhmara_baselines.comparison.season import SeasonResult, play_after_reset
 from dhmara_baselines.policy import Policy
 from dhmara_gym import FarmEnv, InputError, Scenario
 
@@ -36,6 +37,9 @@ class Task(NamedTuple):
     year: int | None = None
 
 
+Results = Generator[tuple[Task, SeasonResult], None, None]
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """What a worker needs for any task. Policies are pickled, and each season gets a fresh copy, so
@@ -48,6 +52,11 @@ class Job:
     @classmethod
     def of(cls, scenario: Scenario, split: str, policies: dict[str, Policy]) -> "Job":
         """A job for policies that are ready to play."""
+        for label, policy in policies.items():
+            try:
+                check_farm(policy, scenario.farm)
+            except InputError as error:
+                raise InputError(f"policy {label}: {error}") from None
         try:
             return cls(scenario, split, {label: cloudpickle.dumps(p) for label, p in policies.items()})
         except (TypeError, pickle.PicklingError) as error:
@@ -55,16 +64,17 @@ class Job:
 
     def play(self, task: Task) -> SeasonResult:
         """Play one task."""
+        policy = pickle.loads(self.policies[task.label])
+        options = None if task.year is None else {"year": task.year}
+        had_torch = "torch" in sys.modules
         try:
-            return play_season(
-                self._env,
-                pickle.loads(self.policies[task.label]),
-                task.seed,
-                year=task.year,
-                trace=task.trace,
-            )
+            self._env.reset(seed=task.seed, options=options)
+            result = play_after_reset(self._env, policy, task.seed, options, task.trace, None)
         except InputError as error:
             raise InputError(f"policy {task.label}, seed {task.seed}: {error}") from None
+        if "torch" in sys.modules and not had_torch:  # the policy imported it too late for it to be seeded
+            return self.play(task)
+        return result
 
     @functools.cached_property
     def _env(self) -> FarmEnv:
@@ -95,7 +105,7 @@ def _play(task: Task) -> SeasonResult:
     return _job.play(task)
 
 
-def play_locally(job: Job, tasks: Sequence[Task], workers: int) -> Iterator[tuple[Task, SeasonResult]]:
+def play_locally(job: Job, tasks: Sequence[Task], workers: int) -> Results:
     """Yield results as they finish. If a worker dies, the unfinished seasons go to a new pool."""
     if workers == 1 or len(tasks) < 2:
         yield from ((task, job.play(task)) for task in tasks)

@@ -1,10 +1,13 @@
 """The expected profit of a policy, summed over all weather and not sampled."""
 
+import random
+import sys
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dhmara_baselines.comparison.same_farm import check_farm
 from dhmara_baselines.exact.problem import Action, Place, Problem, refuse_above
 from dhmara_baselines.policy import Policy, Reference
 from dhmara_gym import InputError, Snapshot, View
@@ -46,6 +49,7 @@ class PolicyValues:
             raise InputError(f"exact methods need a Policy, as make_policy gives, not {policy!r:.60}")
         if policy.farm.volumes.shape != problem.farm.volumes.shape or policy.farm.days != problem.farm.days:
             raise InputError("the policy was made for another farm than the one that was tabulated")
+        check_farm(policy, problem.farm)
         if isinstance(policy, Reference):
             raise InputError("a hindsight reference is not a policy; see perfect_information_bound")
         self.problem, self.policy, self.with_past_rain = problem, policy, with_past_rain
@@ -63,7 +67,10 @@ class PolicyValues:
         found: dict[Morning, list[tuple[float, Morning]]] = {}
         while today := [m for m in today if m.day < self.problem.farm.days and m not in known]:
             refuse_above(MAX_MORNINGS, len(known) + len(found) + len(today), "or more decisions to evaluate")
+            before = _generator_states(self.policy)
             found |= {morning: self.outcomes(morning, self._action(morning)) for morning in today}
+            if _generator_states(self.policy) != before:
+                raise InputError(f"{type(self.policy).__name__} draws random numbers; sample it with compare")
             today = list(dict.fromkeys(following for m in today for _, following in found[m]))
         for morning, outcomes in reversed(found.items()):
             totals = [profit + known.get(following, 0.0) for profit, following in outcomes]
@@ -86,10 +93,8 @@ class PolicyValues:
         if not simulator.state.running[0]:
             return Action((0,) * len(farm.area), 0.0)
 
-        view, before = simulator.view(0), self.policy.rng.bit_generator.state
+        view = simulator.view(0)
         answer = self.policy.act(view if self.with_past_rain else _ViewWithoutObservation(**vars(view)))
-        if self.policy.rng.bit_generator.state != before:
-            raise InputError(f"{type(self.policy).__name__} draws random numbers; sample it with compare")
         asked = checked_levels(answer, farm.area.shape, len(farm.doses)) * simulator.state.active[0]
 
         key = morning.day, asked.tobytes()
@@ -107,6 +112,14 @@ class PolicyValues:
             weather[: morning.day, RAIN] = self.problem.rain[list(morning.past_rain)]
             season = replace(season, weather=weather)
         return replace(self._first_morning, day=morning.day, states=states, season=season)
+
+
+def _generator_states(policy: Policy) -> tuple[Any, ...]:
+    """Return the states of the policy's generator and of the global ones, which any draw changes."""
+    _, key, *position = np.random.get_state()  # noqa: NPY002
+    torch = sys.modules.get("torch")
+    of_torch = torch.get_rng_state().numpy().tobytes() if torch else None
+    return policy.rng.bit_generator.state, random.getstate(), np.array(key).tobytes(), position, of_torch
 
 
 class _ViewWithoutObservation(View):

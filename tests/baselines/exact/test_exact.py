@@ -235,3 +235,13 @@ def test_misuse_is_refused(problem, optimal):
     for message, call in refusals.items():
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_a_policy_with_global_draws_or_of_another_farm_has_no_exact_value():
+    problem = exact.tabulate("tiny")
+    drawing = make_policy(lambda view: np.random.randint(2, size=3), problem.scenario)  # noqa: NPY002
+    with pytest.raises(InputError, match="draws random numbers"):
+        exact.expected_profit(problem, drawing)
+    dearer = load_scenario("tiny", overrides={"resources": [{"price": 9}]})
+    with pytest.raises(InputError, match="differs in resource_price"):
+        exact.expected_profit(problem, make_policy("multibid", dearer))
