@@ -7,11 +7,6 @@ from click.testing import CliRunner
 from dhmara_cli.main import main
 
 
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def run(words):
     return CliRunner().invoke(main, words.split(), catch_exceptions=False)
 

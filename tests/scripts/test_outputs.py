@@ -21,11 +21,6 @@ QUICK = "compare --scenario tiny --policies none --seasons 2 --workers 1"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and locks")
 
 
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def run(words):
     return CliRunner().invoke(main, words.split(), catch_exceptions=False)
 

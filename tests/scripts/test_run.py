@@ -41,8 +41,7 @@ fields = [{ name = "@$\\no{$", count = 2, area = [2, 3], model = "run_test_tank:
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def own_model(in_an_empty_folder):
     Path("run_test_tank.py").write_text(TANK)
     Path("tanks.toml").write_text(TANKS)
 
@@ -139,8 +138,7 @@ def test_bad_input_is_refused_before_anything_is_written(arguments, cause):
     assert not Path("schedule.csv").exists()
 
 
-def test_a_generated_season_has_dates(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_generated_season_has_dates():
     words = ["run", "--scenario", "few-machines", "--solver", "dp", "--explain", "2001-06-01"]
     done = CliRunner().invoke(main, words)
     assert done.exit_code == 0, done.output

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -19,17 +20,16 @@ COMPARE = ["compare", "--scenario", "tiny", "--policies", "none"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc, and limits the size of files")
 
 
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @linux
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
 def test_no_worker_outlives_the_command(name, status):
     words = [*DHMARA, *COMPARE, "--seasons", "5000", "--workers", "2", "--out", "r"]
     journal = Path("r.partial")
-    run = subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    # A shell starts background jobs with SIGINT ignored, and the command would inherit that from pytest.
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    run = subprocess.Popen(
+        words, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=as_in_a_terminal
+    )
     try:
         while run.poll() is None and not (journal.exists() and journal.read_text().count("\n") > 20):
             time.sleep(0.02)
