@@ -182,12 +182,13 @@ def store_trained(folder):
     with tempfile.TemporaryDirectory() as run:
         agents.train("generalist", "farm", run, steps=1000, rounds=1, updates=50, validation_seasons=1)
         shutil.copyfile(Path(run, "policy.npz"), folder / "generalist.npz")
-    envs = agents.make_vec_env("farm", 16, observation_mode="structured", reward_mode="advantage")
-    settings = {"n_steps": 32, "batch_size": 256, "n_epochs": 4, "gamma": 0.8, "learning_rate": 1e-2}
+    envs = agents.make_vec_env("farm", 4, observation_mode="structured", reward_mode="advantage")
     model = importlib.import_module("stable_baselines3").PPO(
-        agents.SharedFieldPolicy, envs, policy_kwargs={"net_arch": [8]}, seed=0, **settings
+        agents.SharedFieldPolicy, envs, n_steps=32, policy_kwargs={"net_arch": [8]}, seed=0
     )
-    model.learn(20_000).save(folder / "shared.zip", exclude=["_last_obs"])
+    for weights in model.learn(128).policy.parameters():
+        weights.data.normal_(std=0.5)  # after so little training it would never water
+    model.save(folder / "shared.zip", exclude=["_last_obs"])
     played = {name: policy_season("farm", folder / name) for name in ("generalist.npz", "shared.zip")}
     return played | {"model outputs": model_outputs(folder / "shared.zip")}
 
