@@ -13,7 +13,7 @@ from dhmara_gym.weather.readers.table import Table, quoted, to_text
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:end]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for end in (3, 4, None)}
 _IGNORED = re.compile(
-    r"(t|\s)\d{1,2}:\d\d.*|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\.0+$"
+    r"(t|\s)\d{1,2}:\d\d.*|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\.0+$|(?<=^\d{5})[.,]\d+$"
 )
 _GROUPED_DIGITS = re.compile(r"\d{2}([., ]\d{3}){2}")  # 19870325 in a spreadsheet's number format
 _ORDERS = {"ymd": "yyyy-mm-dd", "dmy": "dd/mm/yyyy", "mdy": "mm/dd/yyyy"}
@@ -24,6 +24,7 @@ FIRST_DSSAT_YEAR = 1936  # a first row with two digits is from 1936 to 2035
 #: Stands for day 366 or 29 February of a common year, which some programs write for every year.
 FALSE_LEAP_DAY = datetime.date.min
 HOUR_NAMES = "hour hr hh time"
+_DAY_FRACTION = re.compile(r"(?<=^\d{5})[.,](\d+)$")  # after a spreadsheet's day number
 _CLOCK = re.compile(r"(?:^|[t\s])(\d{1,2}):(\d\d)(?::[\d.]+)? ?([ap]m)?.*", re.IGNORECASE)
 
 
@@ -75,6 +76,7 @@ def has_times_of_day(table: Table, names: list[str], columns: list[int]) -> bool
     days = [
         _CLOCK.sub("", " ".join(map(to_text, cells))) for cells in zip(*map(top.cells, columns), strict=True)
     ]
+    days = [_DAY_FRACTION.sub("", day) for day in days]
     return len(set(zip(days, read_minutes(top, names, columns), strict=True))) > 1.5 * len(set(days))
 
 
@@ -83,7 +85,7 @@ def read_minutes(table: Table, names: list[str], columns: list[int]) -> list[int
     hour, minute = find_column(names, HOUR_NAMES), find_column(names, "minute")
     if hour is None or hour in columns:
         return [_minutes(to_text(cell)) or 0 for cell in table.cells(columns[-1])]
-    texts = [to_text(cell) for cell in table.cells(hour)]
+    texts = [re.sub(r"[.,]0+$", "", to_text(cell)) for cell in table.cells(hour)]
     if minute is not None:
         texts = [f"{text}:{to_text(cell):0>2}" for text, cell in zip(texts, table.cells(minute), strict=True)]
     elif any(re.fullmatch("[0-9]{3,4}", text) for text in texts):  # 1330 is half past one
@@ -92,6 +94,8 @@ def read_minutes(table: Table, names: list[str], columns: list[int]) -> list[int
 
 
 def _minutes(text: str) -> int | None:
+    if fraction := _DAY_FRACTION.search(text):
+        return round(1440 * float(f"0.{fraction[1]}"))
     clock = _CLOCK.search(text)
     if clock is None:
         return None

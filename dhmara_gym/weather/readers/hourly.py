@@ -41,6 +41,7 @@ def to_daily(
     distinct = _distinct_rows(table, dates, times, numbers)
 
     daily, incomplete = [], np.zeros(len(days), bool)
+    skipped = np.zeros(len(times), bool)
     for key, column in layout.columns.items():
         readings = _possible_readings(table, key, column, numbers[key], step)
         used = distinct & ~np.isnan(readings)
@@ -48,10 +49,14 @@ def to_daily(
         too_few = np.bincount(day_of_row[used], minlength=len(days)) * step < _LEAST_SHARE * _MINUTES_IN_A_DAY
         daily.append(np.where(too_few, np.nan, values))
         incomplete |= too_few & used.any()
+        skipped |= np.isnan(readings) & ~too_few[day_of_row]
     if np.isnan(daily).all():
         raise InputError(f"{table.name}: has no day with at least {_LEAST_SHARE:.0%} of its readings")
 
     notes = [f"made daily extremes, sums and means from a reading every {step:g} minutes"]
+    if skipped.any():
+        first = table.place(list(table.rows)[skipped.argmax()])
+        notes.append(f"skipped missing or impossible readings in {skipped.sum():,} row(s), from {first}")
     if incomplete.any():
         notes.append(f"too few usable readings on {describe_spans(days[incomplete])}; treated as missing")
     lines = np.array(list(table.rows))[first_rows].tolist()

@@ -140,7 +140,15 @@ def hourly(header, row, step=60):
     """Two days of 8 to 19.5 °C, with 300 W/m² for twelve hours and 0.5 mm of rain in every hour."""
     start = datetime.datetime(2021, 6, 1)
     times = [start + datetime.timedelta(minutes=minutes) for minutes in range(0, 2880, step)]
-    rows = [row.format(time=time, t=8 + time.hour / 2, w=300 * (6 <= time.hour < 18)) for time in times]
+    rows = [
+        row.format(
+            time=time,
+            serial=44348 + (time - start) / datetime.timedelta(1),
+            t=8 + time.hour / 2,
+            w=300 * (6 <= time.hour < 18),
+        )
+        for time in times
+    ]
     return "\n".join([header, *rows, ""])
 
 
@@ -157,8 +165,10 @@ HOURLY_DAY = [12.96, 8, 19.5, 1.073, 3, 12]
         hourly("YEAR,MO,DY,HR,T2M,rain (mm/day),rs (W/m2),WS2M", "{time:%Y,%m,%d,%H},{t},12,{w},3"),
         hourly("date,hour,tmin,tmax,rain (mm/h),rs (W/m2),wind", "{time:%F,%H%M},{t},{t},0.5,{w},3", 30),
         hourly("timestamp,temp,rain,rs (W/m2),wind", "{time:%F %T},{t},0.125,{w},3", 15),
+        hourly("date,hour,temp,rain,rs (W/m2),wind", "{time:%F},{time.hour}.0,{t},0.5,{w},3"),
+        hourly("date,temp,rain,rs (W/m2),wind", "{serial:.5f},{t},0.5,{w},3"),
     ],
-    ids=["plain", "twice", "clock column", "rate a day", "rate an hour", "quarters"],
+    ids=["plain", "twice", "clock column", "rate a day", "rate an hour", "quarters", "12.0", "serial"],
 )
 def test_hourly_rows_make_days(read, text):
     record = read(text)
@@ -176,6 +186,7 @@ def test_an_hourly_dataframe(write_weather):
 def test_an_impossible_hour_is_skipped_and_half_a_day_is_missing(read):
     record = read("\n".join(HOURLY.replace("T10:00,13.0", "T10:00,999").splitlines()[:37]))
     assert_allclose(record.values, [HOURLY_DAY], atol=1e-3)
+    assert noted(record, "impossible readings in 1 row(s), from line 12")
     assert noted(record, "too few usable readings on 2021-06-02")
 
 
