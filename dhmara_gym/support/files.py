@@ -7,7 +7,7 @@ import stat
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from dhmara_gym.errors import InputError
@@ -80,27 +80,27 @@ def naming_errors(path: str | Path) -> Iterator[None]:
 def locked(path: Path) -> Iterator[None]:
     """Keep other runs from a folder or a file, which is made if it is missing.
 
-    The lock ends with the process, however that ends. Windows, and some network disks, give no such lock.
+    The lock ends with the process, however that ends. Some network disks give no such lock.
     """
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
+    import filelock  # only the commands that write results need it
 
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
-    try:
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
+            stack.callback(os.close, descriptor)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            ours = os.path.samestat(os.fstat(descriptor), path.stat())  # the last holder may replace it
-        except (BlockingIOError, FileNotFoundError):
+            if sys.platform == "win32":  # it cannot lock a folder, and a locked file could not be written
+                ours = stack.enter_context(filelock.FileLock(f"{path.resolve()}.lock", timeout=0)).is_locked
+            else:
+                ours = filelock.lock_descriptor(descriptor, blocking=False)
+                ours = ours and os.path.samestat(os.fstat(descriptor), path.stat())  # it may be replaced
+        except (filelock.Timeout, FileNotFoundError):
             ours = False
         except OSError:  # a disk without locks
             ours = True
         if not ours:
             raise InputError(f"{path}: is in use by another run; wait for it, or choose another output")
         yield
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager
