@@ -6,7 +6,7 @@ python scripts/base_policy_table.py [SCENARIO [SEASONS]]
 import sys
 
 from dhmara_baselines import compare
-from dhmara_baselines.reports.table import percent_text
+from dhmara_baselines.reports.tables import percent_text
 from dhmara_gym.simulation.base_policies import BASE_POLICIES
 
 COLUMNS: dict[str, tuple[str, dict[str, object]]] = {

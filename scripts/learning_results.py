@@ -8,7 +8,7 @@ from matplotlib import pyplot
 
 from dhmara_agents.training.run import validation_profit
 from dhmara_baselines import compare, make_policy
-from dhmara_baselines.reports.table import percent_text
+from dhmara_baselines.reports.tables import percent_text
 from dhmara_gym import load_scenario
 from dhmara_gym.support.files import atomic_path
 

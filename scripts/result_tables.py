@@ -10,9 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dhmara_baselines.reports import benchmark_tables
-from dhmara_baselines.reports.benchmark_tables import with_interval
-from dhmara_baselines.reports.table import percent_text, summary_table
+from dhmara_baselines.reports import tables as benchmark_tables
+from dhmara_baselines.reports.tables import percent_text, summary_table, with_interval
 from dhmara_gym.support.files import write_text
 
 ROOT = Path(__file__).parents[1]

@@ -1,4 +1,4 @@
-"""Spreading seasons or bids over a Ray cluster.
+"""This module spreads seasons or bids over a Ray cluster.
 
 Every node needs the same release of dhmara-gym, and any modules of the user's own.
 """
@@ -18,27 +18,27 @@ from dhmara_baselines.bidding.projection import Projection
 from dhmara_baselines.bidding.threads import Result, cores
 from dhmara_baselines.comparison.local_ray import local_head
 from dhmara_baselines.comparison.season import SeasonResult
-from dhmara_baselines.comparison.workers import ONE_THREAD, RETRIES, Job, Results, Task
+from dhmara_baselines.comparison.workers import ONE_THREAD, RETRIES, SeasonRunner, SeasonSpec, SeasonStream
 from dhmara_baselines.policy import Policy
 from dhmara_gym import InputError
 from dhmara_gym.errors import require_extra
 
-IN_FLIGHT = 2000  # tasks submitted ahead of their results
-PATIENCE = 10  # seconds for a cluster to answer
+MAX_PENDING = 2000  # specs submitted ahead of their results
+CONNECT_TIMEOUT = 10  # seconds for a cluster to answer
 
 
 def _check_answers(address: str) -> None:
-    """Ray itself would retry a wrong address for many minutes, and start a head for some others."""
+    """Refuse a wrong address, which Ray would retry for many minutes or start a head for."""
     place = urlsplit(address if "://" in address else f"//{address}")
     if place.scheme not in ("", "ray") or not place.hostname:
         raise ValueError("give local, auto, HOST:PORT or ray://HOST:PORT")
     if place.port is not None:
-        socket.create_connection((place.hostname, place.port), PATIENCE).close()
+        socket.create_connection((place.hostname, place.port), CONNECT_TIMEOUT).close()
 
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
-    """Ray itself, started ("local") or joined. A connection that the caller already has is used and kept."""
+    """Start Ray ("local") or join a cluster, and yield the module. An open connection is reused."""
     require_extra("cluster", "ray")
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     import ray
@@ -64,8 +64,8 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 # Arguments travel as pickled bytes, because Ray would hand arrays over read-only.
-def _play(job: bytes, task: Task) -> SeasonResult:
-    result: SeasonResult = pickle.loads(job).play(task)
+def _play(runner: bytes, spec: SeasonSpec) -> SeasonResult:
+    result: SeasonResult = pickle.loads(runner).play(spec)
     return result
 
 
@@ -74,14 +74,14 @@ def _project(projection: bytes) -> Result:
     return result
 
 
-def play_on_cluster(job: Job, tasks: Sequence[Task], address: str) -> Results:
+def play_on_cluster(runner: SeasonRunner, specs: Sequence[SeasonSpec], address: str) -> SeasonStream:
     """Yield results as they finish. Ray plays a season again if its worker dies."""
     with _connected(address) as ray:
-        play, shared = ray.remote(max_retries=RETRIES)(_play), ray.put(cloudpickle.dumps(job))
-        waiting = list(reversed(tasks))
-        running: dict[Any, Task] = {}
+        play, shared = ray.remote(max_retries=RETRIES)(_play), ray.put(cloudpickle.dumps(runner))
+        waiting = list(reversed(specs))
+        running: dict[Any, SeasonSpec] = {}
         while waiting or running:
-            while waiting and len(running) < IN_FLIGHT:
+            while waiting and len(running) < MAX_PENDING:
                 running[play.remote(shared, waiting[-1])] = waiting[-1]
                 waiting.pop()
             (finished,), _ = ray.wait(list(running))
@@ -90,7 +90,15 @@ def play_on_cluster(job: Job, tasks: Sequence[Task], address: str) -> Results:
 
 @contextmanager
 def spread_bids(policy: Policy, address: str = "local") -> Iterator[None]:
-    """Within the block, the clients of a policy like `multibid` compute their bids on a Ray cluster."""
+    """Within the block, the clients of a policy like `multibid` compute their bids on a Ray cluster.
+
+    Args:
+        policy: A `MultiBid`, or one of its subclasses `rollout` and `priced-bids`.
+        address: "local" to start Ray on this machine, or the address of a running cluster.
+
+    Returns:
+        A context manager. After its block, the policy computes its bids in this process again.
+    """
     if not isinstance(policy, MultiBid):
         raise InputError("only multibid, rollout and priced-bids have bids to spread over a cluster")
     with _connected(address) as ray:

@@ -1,4 +1,4 @@
-"""The interface of a policy."""
+"""This module defines the interface of a policy."""
 
 from abc import ABC, abstractmethod
 from typing import Any, Protocol, runtime_checkable
@@ -12,7 +12,7 @@ _SEED_STREAM = 3  # makes the seed that a scored policy is given
 
 
 class PolicySeed(int):
-    """The seed that a scored policy gets. An environment that is reset with it draws an unrelated season.
+    """A scored policy gets this seed, with which an environment draws an unrelated season.
 
     The season's own seed would reproduce its hidden soils in any simulator that the policy keeps. It is
     carried along only to seed `Policy.rng`, whose numbers decide the published profits.
@@ -29,9 +29,24 @@ class PolicySeed(int):
 
 
 class Policy(ABC):
-    """Decides each morning which dose level every field should get.
+    """A policy decides each morning which dose level every field should get.
 
     It is built from a `Farm` and shown a `View`. Neither leads to the season's real future weather.
+
+    Args:
+        farm: The farm that the policy will play. It is kept as the attribute `farm`.
+
+    Attributes:
+        rng: The generator to draw random numbers from. `reset` seeds it.
+
+    Example:
+        >>> from dhmara_baselines import play_season
+        >>> class FirstField(Policy):
+        ...     def act(self, view):
+        ...         return np.array([1, 0, 0])
+        >>> env = FarmEnv("tiny")
+        >>> play_season(env, FirstField(env.farm), seed=0).visits > 0
+        True
     """
 
     def __init__(self, farm: Farm) -> None:
@@ -39,43 +54,61 @@ class Policy(ABC):
         self.rng = np.random.default_rng([0, _POLICY_STREAM])
 
     def reset(self, seed: int = 0) -> None:
-        """Prepare for a new season, and seed `rng`."""
+        """Prepare for a new season, and seed `rng`.
+
+        Args:
+            seed: The seed of the policy's own random numbers. A subclass passes it on unchanged.
+        """
         entropy = seed._season_seed if isinstance(seed, PolicySeed) else seed
         self.rng = np.random.default_rng([entropy, _POLICY_STREAM])
 
     def caveats(self, scenario: Scenario) -> list[str]:
-        """Why it may do badly on a scenario, such as having been trained for another."""
+        """List the reasons why the policy may do badly, such as having been trained on another farm.
+
+        Args:
+            scenario: The scenario that it is about to play.
+
+        Returns:
+            One sentence for each reason.
+        """
         return []
 
     @abstractmethod
     def act(self, view: View) -> np.ndarray:
-        """(m,) dose levels: the environment's action."""
+        """Choose today's doses.
+
+        Args:
+            view: This morning's fields, budget and forecast.
+
+        Returns:
+            One dose level for each field, which is the environment's action.
+        """
 
 
 class Reference(Policy):
-    """Not a policy that anyone could follow: it is shown the real season, to mark what could have been."""
+    """A hindsight reference is shown the real season, so it marks what could have been earned."""
 
     @abstractmethod
     def reveal(self, env: FarmEnv) -> None:
-        """Hand over a season that has just been reset, real weather and all."""
+        """Show the reference an environment that has just been reset, with its real weather."""
 
 
 @runtime_checkable
-class Trained(Protocol):
-    """A part of a policy that knows what it was made for."""
+class HasCaveats(Protocol):
+    """A base policy or terminal value of this kind knows which farms it was trained for."""
 
     def caveats(self, scenario: Scenario) -> list[str]:
-        """As for `Policy`."""
+        """List the reasons why it may do badly on a scenario."""
 
 
 @runtime_checkable
-class Briefed(Protocol):
-    """A base policy or terminal value that depends on the whole farm and the forecast."""
+class ViewConditioned(Protocol):
+    """A base policy or terminal value of this kind depends on the whole farm and the forecast."""
 
-    def briefed(self, view: View) -> Any:
-        """The function of a `FieldBatch` that holds for today's bids."""
+    def conditioned_on(self, view: View) -> Any:
+        """Return the function of a `FieldBatch` that holds for today's bids."""
 
 
 def for_today(given: Any, view: View) -> Any:
-    """A base policy or terminal value as a plain function."""
-    return given.briefed(view) if not callable(given) and isinstance(given, Briefed) else given
+    """Return a base policy or terminal value as a plain function of a `FieldBatch`."""
+    return given.conditioned_on(view) if not callable(given) and isinstance(given, ViewConditioned) else given

@@ -7,8 +7,10 @@ from typing import Any
 import click
 
 from dhmara_baselines import Benchmark, benchmark
-from dhmara_baselines.reports.benchmark_tables import tables
-from dhmara_baselines.toolkit import TASKS, Journal, for_task
+from dhmara_baselines.benchmarking.protocol import TASKS
+from dhmara_baselines.benchmarking.run import for_task
+from dhmara_baselines.comparison.journal import Journal
+from dhmara_baselines.reports.tables import benchmark_tables
 from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, policy_files
 from dhmara_cli.output import json_option, print_json, print_table, progress_bar
@@ -56,5 +58,5 @@ def command(
     if as_json:
         print_json(result.to_dict())
     else:
-        for table in tables(result.to_dict()):
+        for table in benchmark_tables(result.to_dict()):
             print_table(*table)

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from dhmara_baselines import Comparison, compare
-from dhmara_baselines.reports.table import caption, summary_table
-from dhmara_baselines.toolkit import Journal
+from dhmara_baselines.comparison.journal import Journal
+from dhmara_baselines.reports.tables import caption, summary_table
 from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, input_files
 from dhmara_cli.output import json_option, print_json, print_table, progress_bar

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from dhmara_baselines.toolkit import is_model_file
+from dhmara_baselines.rules.lookup import is_model_file
 from dhmara_gym import InputError, Scenario
 from dhmara_gym.support.files import check_writable, is_stream
 from dhmara_gym.toolkit import BUILT_IN, registered_spec, station_files

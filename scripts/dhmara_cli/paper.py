@@ -2,7 +2,7 @@
 
 import click
 
-from dhmara_baselines.toolkit import scip_season, table_one
+from dhmara_baselines.comparison.table_one import scip_season, table_one
 from dhmara_cli.arguments import seed_option
 from dhmara_cli.output import json_option, print_json, print_table, progress_bar
 

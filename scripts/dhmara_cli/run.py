@@ -9,10 +9,11 @@ from typing import Any
 import click
 
 from dhmara_baselines import Policy, SeasonResult, make_policy, play_season
+from dhmara_baselines.bidding.explanation import Explainer
+from dhmara_baselines.registry import option_names
 from dhmara_baselines.reports import explanation_table
 from dhmara_baselines.reports.explanation_table import Explanation
 from dhmara_baselines.reports.season_record import SeasonRecord
-from dhmara_baselines.toolkit import Explainer, option_names
 from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, input_files
 from dhmara_cli.output import json_option, print_json, print_table, printable, progress_bar

@@ -7,9 +7,9 @@ from click.testing import CliRunner
 
 from dhmara_baselines import Agent, Benchmark, benchmark, compare, make_policy, play_season
 from dhmara_baselines.benchmarking import protocol
-from dhmara_baselines.benchmarking.references import ANCHORS, reference_profits
+from dhmara_baselines.benchmarking.protocol import ANCHORS, reference_profits
 from dhmara_baselines.comparison import workers
-from dhmara_baselines.comparison.statistics import interval
+from dhmara_baselines.comparison.results import interval
 from dhmara_baselines.rules.heuristics import Threshold
 from dhmara_baselines.rules.tuning import shipped_scenario
 from dhmara_cli.main import main
@@ -43,17 +43,19 @@ def test_results_are_written_and_read_back(tmp_path):
 
 @pytest.mark.parametrize("name", ["allocation", "uncertain-fields, recorded", "test-farm-3"])
 def test_stored_references_are_what_is_computed(name):
-    leg = next(leg for leg in protocol.legs() if leg.name == name)
-    result = compare(shipped_scenario(leg.scenario), ANCHORS, 1, leg.seed, deal_years=leg.recorded, workers=1)
-    for anchor, stored in reference_profits(leg).items():
-        assert len(stored) == leg.seasons
+    part = next(part for part in protocol.season_sets() if part.name == name)
+    result = compare(
+        shipped_scenario(part.scenario), ANCHORS, 1, part.seed, deal_years=part.recorded, workers=1
+    )
+    for anchor, stored in reference_profits(part).items():
+        assert len(stored) == part.seasons
         assert result.values(anchor)[0] == pytest.approx(stored[0], rel=1e-3)
 
 
 def test_the_command_scores_and_resumes(tmp_path, monkeypatch):
     words = ["benchmark", "--policies", "none,threshold", "--tasks", "allocation", "--quick", "--json"]
     words += ["--workers", "1", "--out", str(tmp_path / "out.json")]
-    played, play = [], workers.Job.play
+    played, play = [], workers.SeasonRunner.play
 
     def interrupted_once(job, task):
         played.append(task)
@@ -61,7 +63,7 @@ def test_the_command_scores_and_resumes(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return play(job, task)
 
-    monkeypatch.setattr(workers.Job, "play", interrupted_once)
+    monkeypatch.setattr(workers.SeasonRunner, "play", interrupted_once)
     assert CliRunner().invoke(main, words).exit_code == 130
     policies = json.loads(CliRunner().invoke(main, words).stdout)["policies"]
     assert len(played) == 2 * (20 + 18) + 1
@@ -125,15 +127,17 @@ def test_the_rule_can_water_a_seedbed_and_pace_a_budget():
 
 
 def test_a_change_that_shows_on_one_scenario_replays_them_all(tmp_path, monkeypatch, caplog):
-    legs = [leg._replace(seasons=2) for leg in protocol.legs(("allocation",))]
-    monkeypatch.setattr(protocol, "legs", lambda *_: legs)
+    parts = [part._replace(seasons=2) for part in protocol.season_sets(("allocation",))]
+    monkeypatch.setattr(protocol, "season_sets", lambda *_: parts)
     run = {"tasks": ["allocation"], "workers": 1, "journal": tmp_path / "journal"}
     policies = {"mine": lambda view: np.zeros(20, int)}
     first = benchmark(policies, **run)
     *lines, last = run["journal"].read_text().splitlines()
     run["journal"].write_text("\n".join([*lines, re.sub(r'"visits": 0', '"visits": 1', last)]))
-    played, play = [], workers.Job.play
-    monkeypatch.setattr(workers.Job, "play", lambda job, task: played.append(task.seed) or play(job, task))
+    played, play = [], workers.SeasonRunner.play
+    monkeypatch.setattr(
+        workers.SeasonRunner, "play", lambda job, task: played.append(task.seed) or play(job, task)
+    )
     assert benchmark(policies, **run).recorded == first.recorded
-    assert played[-2:] == [legs[0].seed, legs[0].seed + 1]
+    assert played[-2:] == [parts[0].seed, parts[0].seed + 1]
     assert caplog.text.count("no longer plays as it did") == 1

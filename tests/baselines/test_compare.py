@@ -6,7 +6,7 @@ from scipy import stats
 
 from dhmara_baselines import Agent, Comparison, compare
 from dhmara_baselines.comparison.journal import Journal
-from dhmara_baselines.comparison.statistics import interval, worst_decile
+from dhmara_baselines.comparison.results import interval, worst_decile
 from dhmara_gym import FarmEnv, InputError
 
 POLICIES = ["none", "random", "multibid"]

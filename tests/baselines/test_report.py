@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 
 from dhmara_baselines import Comparison, compare
-from dhmara_baselines.reports import comparison_figures
-from dhmara_baselines.reports.table import summary_table
+from dhmara_baselines.reports import figures
+from dhmara_baselines.reports.tables import summary_table
 from dhmara_cli.main import main
 
 ODD = '_<b>"$\\x{$'
@@ -58,7 +58,7 @@ def test_names_stay_text(page):
 
 
 def test_the_figure_draws_the_paired_interval(result):
-    mean, bar, _ = comparison_figures.differences(result.to_dict()).axes[0].lines
+    mean, bar, _ = figures.differences(result.to_dict()).axes[0].lines
     assert list(mean.get_xdata()) == [pytest.approx((result.values(ODD) - result.values("none")).mean())]
     assert list(bar.get_xdata()) == result.difference(ODD)["interval"]
 

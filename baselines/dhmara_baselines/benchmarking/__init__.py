@@ -1,1 +1,1 @@
-"""The benchmark: a fixed suite of tasks, and scores from `none` (0) to `hindsight` (100)."""
+"""This package scores policies on a fixed suite of tasks, from `none` (0) to `hindsight` (100)."""

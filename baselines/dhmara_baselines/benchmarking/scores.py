@@ -1,4 +1,4 @@
-"""A benchmark's profits, and the scores that follow from them."""
+"""This module holds a benchmark's profits, and computes the scores that follow from them."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -21,13 +21,15 @@ Profits = dict[str, dict[str, dict[str, list[float]]]]
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
-    """Every policy's profit in every season of the suite. `none` scores 0 and `hindsight` 100.
+    """A benchmark result holds every policy's profit in every season. `benchmark` makes it.
 
     Attributes:
         protocol: The version of the tasks and seasons. Scores are comparable within one.
-        generated: The seasons of the main score.
-        recorded: Each recorded test year, once.
-        seconds_per_decision: By label.
+        quick: Whether only the first generated seasons were played.
+        generated: The profits in the generated seasons, which give the main score.
+        recorded: The profits in the recorded test years.
+        seconds_per_decision: Each policy's mean computing time for one day.
+        packages: The versions of the packages that computed it.
     """
 
     protocol: int
@@ -38,15 +40,27 @@ class Benchmark:
     packages: dict[str, str]
 
     def scores(self) -> dict[str, np.ndarray]:
-        """For rliable: (seasons, tasks) scores of each policy that played all of `generated`'s tasks."""
+        """Return the score of every season, in the form that rliable takes.
+
+        Returns:
+            An array of shape (seasons, tasks) for each policy that played all the tasks.
+        """
         return {
             label: np.column_stack([_by_season(task, label) for task in self.generated.values()])
             for label in _complete(self.generated)
         }
 
     def difference(self, policy: str, other: str) -> dict[str, Any]:
-        """The `mean` difference in suite score, its paired 95% `interval`, and the `chance` that `policy`
-        earns more than `other` in a season, with ties counted half."""
+        """Estimate how much higher one policy scores than another.
+
+        Args:
+            policy: The policy's label.
+            other: The label of the policy to subtract.
+
+        Returns:
+            The `mean` difference in suite score, its paired 95% `interval`, and the `chance` that `policy`
+            earns more than `other` in a season, with ties counted half.
+        """
         scores = self.scores()
         for label in (policy, other):
             if label not in scores:
@@ -60,7 +74,12 @@ class Benchmark:
         }
 
     def summary(self) -> dict[str, dict[str, Any]]:
-        """For each policy: `score`, `interval`, the same by task, and all four on the `recorded` years."""
+        """Score each policy, on the scale where `none` has 0 and `hindsight` 100.
+
+        Returns:
+            For each label, its `score` and `interval`, the same by task in `tasks` and `task_intervals`,
+            all four again under `recorded`, and its `seconds_per_decision`.
+        """
         return {
             label: _scored(self.generated, label)
             | {"seconds_per_decision": seconds, "recorded": _scored(self.recorded, label)}
@@ -68,8 +87,12 @@ class Benchmark:
         }
 
     def agreement(self) -> dict[str, float | None]:
-        """Between generated and recorded seasons: the `mean_gap` in points over all tasks and policies, and
-        the share of pairs of policies on a task that come in the `same_order`."""
+        """Measure how well the scores on generated and on recorded seasons agree.
+
+        Returns:
+            The `mean_gap` in points over all tasks and policies, and the share of pairs of policies on a
+            task that come in the `same_order`.
+        """
         gaps, orders = [], []
         for name, task in self.recorded.items():
             both = {
@@ -84,7 +107,7 @@ class Benchmark:
         }
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON format."""
+        """Return the whole result as the data that `write_json` writes."""
         policies, complete = self.summary(), _complete(self.generated)
         for label in complete:
             policies[label]["against"] = {o: self.difference(label, o) for o in complete if o != label}
@@ -92,18 +115,33 @@ class Benchmark:
         return head | asdict(self)
 
     def write_json(self, path: str | Path) -> None:
-        """Write everything. `Benchmark.read_json` reads it back."""
+        """Write the whole result as JSON, which `Benchmark.read_json` reads back.
+
+        Args:
+            path: The file to write.
+        """
         write_text(path, json.dumps(self.to_dict()) + "\n")
 
     def write_report(self, path: str | Path) -> None:
-        """Write one HTML page with the tables and the score profiles."""
-        from dhmara_baselines.reports.benchmark_page import as_html  # it brings in matplotlib
+        """Write one HTML page with the tables and the score profiles.
 
-        write_text(path, as_html(self.to_dict(), self.scores()))
+        Args:
+            path: The file to write.
+        """
+        from dhmara_baselines.reports.html import benchmark_page  # it brings in matplotlib
+
+        write_text(path, benchmark_page(self.to_dict(), self.scores()))
 
     @classmethod
     def read_json(cls, path: str | Path) -> "Benchmark":
-        """Read what `write_json` or `dhmara benchmark --json` wrote."""
+        """Read a stored benchmark result.
+
+        Args:
+            path: A file that `write_json` or `dhmara benchmark --json` wrote.
+
+        Returns:
+            The result.
+        """
         try:
             stored = json.loads(Path(path).read_bytes())
             if (stored["format"], stored["version"]) != (FORMAT, VERSION):
@@ -123,20 +161,23 @@ def _complete(profits: Profits) -> list[str]:
 
 
 def _gains(task: dict[str, dict[str, list[float]]], label: str) -> tuple[np.ndarray, np.ndarray]:
-    """By season, the policy's profit and `hindsight`'s, over that of `none`."""
+    """Return how much more than `none` the policy and `hindsight` earn in each season."""
     profits = task["policies"][label], task["anchors"]["hindsight"], task["anchors"]["none"]
     own, best, none = np.array(profits, float)
     return own - none, best - none
 
 
 def _by_season(task: dict[str, dict[str, list[float]]], label: str) -> np.ndarray:
-    """Each season's gain in percent of `hindsight`'s mean gain, so that their mean is the task's score."""
+    """Return each season's gain in percent of `hindsight`'s mean gain. Their mean is the score."""
     own, best = _gains(task, label)
     return np.asarray(100 * own / best.mean())
 
 
 def _resampled(profits: Profits, label: str) -> np.ndarray:
-    """(tasks played, RESAMPLES) bootstrap scores. All policies get the same seasons, so differences pair."""
+    """Return bootstrap scores of shape (tasks played, RESAMPLES).
+
+    All policies get the same resampled seasons, so that their differences are paired.
+    """
     rows = []
     for index, task in enumerate(profits.values()):
         if label in task["policies"]:

@@ -8,7 +8,7 @@ import numpy as np
 from dhmara_baselines.bidding.conference import Prices
 from dhmara_baselines.bidding.projection import Projection
 from dhmara_baselines.bidding.threads import Spreader, project
-from dhmara_baselines.policy import Policy, Trained, for_today
+from dhmara_baselines.policy import HasCaveats, Policy, for_today
 from dhmara_baselines.rules.lookup import find_base_policy
 from dhmara_gym import Farm, Plan, Scenario, View
 from dhmara_gym.support.arguments import check_count
@@ -75,7 +75,7 @@ class MultiBid(BiddingPolicy):
 
     def caveats(self, scenario: Scenario) -> list[str]:
         """Those of the base policy, if it is a trained one."""
-        return self.base_policy.caveats(scenario) if isinstance(self.base_policy, Trained) else []
+        return self.base_policy.caveats(scenario) if isinstance(self.base_policy, HasCaveats) else []
 
     def bids(self, view: View) -> Bids:
         """Each dose today, followed by the base policy, under the point forecast (section 3.2)."""

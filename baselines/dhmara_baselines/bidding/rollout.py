@@ -9,7 +9,7 @@ from dhmara_baselines.bidding.multibid import Bids, MultiBid
 from dhmara_baselines.bidding.projection import Projection, TerminalValue
 from dhmara_baselines.bidding.shadow_prices import Survey
 from dhmara_baselines.bidding.threads import project
-from dhmara_baselines.policy import Briefed, Trained, for_today
+from dhmara_baselines.policy import HasCaveats, ViewConditioned, for_today
 from dhmara_baselines.rules.lookup import find_terminal_value
 from dhmara_gym import Farm, InputError, Scenario, View
 from dhmara_gym.errors import unknown
@@ -77,7 +77,7 @@ class Rollout(MultiBid):
 
     def caveats(self, scenario: Scenario) -> list[str]:
         value = self.terminal_value
-        return super().caveats(scenario) + (value.caveats(scenario) if isinstance(value, Trained) else [])
+        return super().caveats(scenario) + (value.caveats(scenario) if isinstance(value, HasCaveats) else [])
 
     def reset(self, seed: int = 0) -> None:
         super().reset(seed)
@@ -90,7 +90,7 @@ class Rollout(MultiBid):
             whole = self._most_profitable(whole, view.budget)
         projection = self._truncated(whole, view)
         # The generalist's value charges later water at the whole season's prices, so we must too.
-        survey = Survey(farm, whole if isinstance(self.terminal_value, Briefed) else projection)
+        survey = Survey(farm, whole if isinstance(self.terminal_value, ViewConditioned) else projection)
         machine_price = survey.machine_price() if self.machine_price is None else self.machine_price
         ration, budget_price = survey.budget_price(view.budget)
         if self.budget_price is not None:

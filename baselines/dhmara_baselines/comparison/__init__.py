@@ -1,1 +1,1 @@
-"""Comparing policies on the same seasons."""
+"""This package compares policies on the same seasons."""

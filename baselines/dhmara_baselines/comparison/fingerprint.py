@@ -1,4 +1,4 @@
-"""Describing a comparison's inputs: for its files, and to tell whether a stored season still applies."""
+"""This module describes and hashes a comparison's inputs, to tell whether a stored season still applies."""
 
 import hashlib
 import inspect
@@ -26,20 +26,20 @@ RUN_FILES = ("policy*.*", "progress.csv", "run.json")
 
 
 def package_versions() -> dict[str, str]:
-    """The versions that can affect a result."""
+    """Return the versions of Python and of the packages that can affect a result."""
     return {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES}
 
 
-def plain(value: Any) -> Any:
-    """`value` as JSON data, with a name in place of anything that JSON cannot hold."""
+def as_json_data(value: Any) -> Any:
+    """Return `value` as JSON data, with a name in place of anything that JSON cannot hold."""
     return json.loads(json.dumps(value, default=_name), parse_constant=str)
 
 
 def scenario_digest(scenario: Scenario) -> str:
-    """A digest of a scenario's settings, its weather and the code of its own client models."""
+    """Hash a scenario's settings, its weather and the code of its own client models."""
     settings = scenario.settings
     digest = hashlib.sha256(
-        json.dumps(plain(settings.model_dump(exclude_defaults=True)), sort_keys=True).encode()
+        json.dumps(as_json_data(settings.model_dump(exclude_defaults=True)), sort_keys=True).encode()
     )
     for source in scenario.sources.values():
         digest.update(repr(source.real.years).encode() + source.real.seasons.tobytes())
@@ -49,8 +49,8 @@ def scenario_digest(scenario: Scenario) -> str:
 
 
 def fingerprint(scenario: Scenario, split: str, name: Any, options: dict[str, Any]) -> str:
-    """A digest of the scenario, the policy, and the users' files and code that the policy names."""
-    described = plain([scenario_digest(scenario), split, name, options, package_versions()])
+    """Hash the scenario, the policy, and the user's files and code that the policy names."""
+    described = as_json_data([scenario_digest(scenario), split, name, options, package_versions()])
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     for thing in [name, *options.values()]:
         digest.update(_content(thing))

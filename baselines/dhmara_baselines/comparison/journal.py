@@ -1,4 +1,4 @@
-"""A log of finished seasons, from which an interrupted comparison resumes."""
+"""This module keeps the log of finished seasons from which an interrupted comparison resumes."""
 
 import hashlib
 import json
@@ -19,7 +19,7 @@ log = logging.getLogger("dhmara_gym")
 
 
 class Journal:
-    """One JSON line for each season, under a key that covers the scenario, the policy and the seed.
+    """A journal has a JSON line for each season, under a key that covers scenario, policy and seed.
 
     Lines for other keys are kept and ignored, so changed settings never reuse a result. A line also
     names the run that needs it, so that a run which ends takes away only its own. A line with
@@ -77,7 +77,7 @@ class Journal:
     @classmethod
     @contextmanager
     def held(cls, path: Path) -> Iterator["Journal"]:
-        """A journal that no other command can use. If the block succeeds, its run's lines are removed."""
+        """Open and lock a journal. If the block succeeds, the lines of its runs are removed."""
         with locked(_checked(path)):
             journal = cls(path)
             try:

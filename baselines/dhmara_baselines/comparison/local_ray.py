@@ -1,4 +1,4 @@
-"""Starting a Ray head that reaches nothing outside this machine.
+"""This module starts a Ray head that reaches nothing outside this machine.
 
 Ray has four ways out, each closed here. They were read in the source of every release from 2.40 to 2.61,
 which is why the extra `cluster` allows no later one.

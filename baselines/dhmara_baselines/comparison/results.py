@@ -1,16 +1,17 @@
-"""The results of a comparison, and their file formats."""
+"""This module holds the results of a comparison, with their statistics and file formats."""
 
 import json
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from dhmara_baselines.comparison.season import TRACES, SeasonResult
-from dhmara_baselines.comparison.statistics import interval, worst_decile
-from dhmara_baselines.reports.csv_table import as_csv
+from dhmara_baselines.reports.tables import as_csv
 from dhmara_gym import InputError
 from dhmara_gym.errors import unknown
 from dhmara_gym.support.files import write_text
@@ -20,7 +21,7 @@ MEASURES = ("profit", "yield_t_ha", "water_mm", "visits", "days", "seconds_per_d
 
 
 def checked_season(*values: Any, **named: Any) -> SeasonResult:
-    """A season from a file, which someone may have edited."""
+    """Make a `SeasonResult` from a file's values, and refuse those that are not finite numbers."""
     season = SeasonResult(*values, **named)
     numbers = [(name, getattr(season, name)) for name in ("year", *MEASURES)]
     for name, value in [*numbers, *(("resources", volume) for volume in season.resources)]:
@@ -37,16 +38,24 @@ def checked_season(*values: Any, **named: Any) -> SeasonResult:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Every policy's result in every season.
+    """A comparison holds every policy's result in every season. `compare` makes it.
 
     Attributes:
         scenario: The scenario's settings.
         split: "test" or "train".
-        seeds: One for each season.
+        seeds: The seed of each season.
         policies: For each policy's label, its `name` and `options`.
         seasons: For each policy's label, one result for each seed. The first few have traces.
         reference: The label that differences are taken to.
         packages: The versions of the packages that computed it.
+
+    Example:
+        >>> from dhmara_baselines import compare
+        >>> result = compare("tiny", ["none", "driest-first"], seasons=3, workers=1)
+        >>> result.values("none", "visits").tolist()
+        [0, 0, 0]
+        >>> sorted(result.difference("driest-first"))
+        ['interval', 'mean', 'percent', 'percent_interval']
     """
 
     scenario: dict[str, Any]
@@ -59,23 +68,31 @@ class Comparison:
 
     @property
     def years(self) -> list[int]:
-        """The recorded year behind each season; 0 for a generated one."""
+        """This list has the recorded year behind each season, or 0 where there is none."""
         return [season.year for season in self.seasons[self.reference]]
 
     @property
     def stations(self) -> list[str]:
-        """Where each season's year was recorded."""
+        """This list has the weather station of each season."""
         stations = [season.station for season in self.seasons[self.reference]]
         return stations if all(stations) else [""] * len(stations)  # old journals name none
 
     @property
     def clustered(self) -> bool:
-        """Whether seasons share recorded years, so that intervals count years and not seasons."""
+        """This is true if seasons share recorded years, so that intervals count years."""
         kind = self.scenario["weather"]["kind"]
         return kind in ("replay", "markov") or (kind == "generated" and all(self.years))
 
     def values(self, policy: str, measure: str = "profit") -> np.ndarray:
-        """One of `MEASURES`, season by season."""
+        """Return one policy's results, season by season.
+
+        Args:
+            policy: The policy's label.
+            measure: "profit", "yield_t_ha", "water_mm", "visits", "days" or "seconds_per_decision".
+
+        Returns:
+            An array with one value for each seed.
+        """
         if policy not in self.seasons:
             raise unknown("policy", policy, self.seasons)
         if measure not in MEASURES:
@@ -83,8 +100,16 @@ class Comparison:
         return np.array([getattr(season, measure) for season in self.seasons[policy]])
 
     def difference(self, policy: str, reference: str | None = None) -> dict[str, Any]:
-        """The paired difference in profit: its `mean` and 95% `interval`, and both in `percent` of the
-        reference's mean. What cannot be computed is None."""
+        """Estimate how much more one policy earns than another in the same season.
+
+        Args:
+            policy: The policy's label.
+            reference: The other's label; by default the comparison's own reference.
+
+        Returns:
+            The `mean` difference and its 95% `interval` in euros, and the same as `percent` and
+            `percent_interval` of the reference's mean profit. What cannot be computed is None.
+        """
         base = self.values(reference or self.reference)
         gains = self.values(policy) - base
         bounds, scale = interval(gains, self._clusters()), abs(float(base.mean())) / 100
@@ -96,8 +121,12 @@ class Comparison:
         }
 
     def summary(self) -> dict[str, dict[str, Any]]:
-        """For each policy: the mean of each measure, `worst_decile_profit`, `difference`, and
-        `gap_closed`, its share of the way from the reference to `hindsight` if that was run."""
+        """Sum up each policy's seasons.
+
+        Returns:
+            For each label, the mean of each measure, `worst_decile_profit`, `difference` and `gap_closed`.
+            The last is its share of the way from the reference to `hindsight`, if that was run.
+        """
         hindsight = [label for label, policy in self.policies.items() if policy["name"] == "hindsight"]
         gap = self.difference(hindsight[0])["mean"] if hindsight else 0.0
         rows = {}
@@ -111,7 +140,7 @@ class Comparison:
         return rows
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON format."""
+        """Return the whole comparison as the data that `write_json` writes."""
         policies = {}
         for label, summary in self.summary().items():
             policies[label] = (
@@ -125,22 +154,41 @@ class Comparison:
         return head | run | {"stations": self.stations, "clustered": self.clustered, "policies": policies}
 
     def write_json(self, path: str | Path) -> None:
-        """Write everything. `Comparison.read_json` reads it back."""
+        """Write the whole comparison as JSON, which `Comparison.read_json` reads back.
+
+        Args:
+            path: The file to write.
+        """
         write_text(path, json.dumps(self.to_dict()) + "\n")
 
     def write_csv(self, path: str | Path) -> None:
-        """Write one row for each policy and season."""
+        """Write a CSV table with one row for each policy and season.
+
+        Args:
+            path: The file to write.
+        """
         write_text(path, as_csv(self.to_dict(), MEASURES))
 
     def write_report(self, path: str | Path) -> None:
-        """Write one HTML page with the table and figures, which needs no other file and no network."""
-        from dhmara_baselines.reports.html import as_html  # it brings in matplotlib
+        """Write one HTML page with the table and figures, which needs no other file and no network.
 
-        write_text(path, as_html(self.to_dict()))
+        Args:
+            path: The file to write.
+        """
+        from dhmara_baselines.reports.html import comparison_page  # it brings in matplotlib
+
+        write_text(path, comparison_page(self.to_dict()))
 
     @classmethod
     def read_json(cls, path: str | Path) -> "Comparison":
-        """Read what `write_json` or `dhmara compare --json` wrote."""
+        """Read a stored comparison.
+
+        Args:
+            path: A file that `write_json` or `dhmara compare --json` wrote.
+
+        Returns:
+            The comparison.
+        """
         try:
             stored = json.loads(Path(path).read_bytes())
             if stored["format"] != FORMAT:
@@ -185,3 +233,26 @@ class Comparison:
             raise ValueError(f"{unsound[0]} has an impossible value")
         run = stored["scenario"], stored["split"], [int(seed) for seed in stored["seeds"]]
         return cls(*run, policies, seasons, stored["reference"], stored["packages"])
+
+
+def interval(
+    values: np.ndarray, clusters: Sequence[int] | Sequence[str] | None = None
+) -> tuple[float, float] | None:
+    """Return the 95% confidence interval of the mean, or None if there are too few values.
+
+    Seasons in one cluster (a recorded year) are not independent. The interval then uses the
+    cluster-robust standard error, and Student's t with one degree of freedom fewer than clusters.
+    """
+    labels = np.arange(len(values)) if clusters is None else np.unique(clusters, return_inverse=True)[1]
+    count = int(labels.max()) + 1
+    if count < 2:
+        return None
+    totals = np.bincount(labels, values - values.mean())
+    error = np.sqrt(count / (count - 1) * (totals**2).sum()) / len(values)
+    half = float(stdtrit(count - 1, 0.975) * error)
+    return float(values.mean()) - half, float(values.mean()) + half
+
+
+def worst_decile(values: np.ndarray) -> float:
+    """Return the mean of the lowest tenth of the values, which is at least one value."""
+    return float(np.sort(values)[: -(-len(values) // 10)].mean())

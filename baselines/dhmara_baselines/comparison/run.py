@@ -1,4 +1,4 @@
-"""`compare`: the same seasons for every policy."""
+"""This module defines `compare`, which plays every policy on the same seasons."""
 
 import logging
 import math
@@ -9,18 +9,19 @@ from typing import Any
 
 from dhmara_baselines.agent import Agent
 from dhmara_baselines.bidding.threads import cores
-from dhmara_baselines.comparison.fingerprint import fingerprint, is_built_in, package_versions, plain
-from dhmara_baselines.comparison.guests import seeded_globals
+from dhmara_baselines.comparison.agent_policy import seeded_globals
+from dhmara_baselines.comparison.fingerprint import as_json_data, fingerprint, is_built_in, package_versions
 from dhmara_baselines.comparison.journal import Journal
 from dhmara_baselines.comparison.results import Comparison
 from dhmara_baselines.comparison.season import SeasonResult
-from dhmara_baselines.comparison.workers import Job, Task, play_locally
+from dhmara_baselines.comparison.workers import SeasonRunner, SeasonSpec, play_locally
 from dhmara_baselines.policy import Policy
 from dhmara_baselines.registry import make_policy, option_names
 from dhmara_gym import InputError, Scenario, load_scenario
+from dhmara_gym.allocation.allocator import SOLVERS
 from dhmara_gym.errors import unknown
+from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.support.arguments import check_count
-from dhmara_gym.toolkit import SOLVERS, ScenarioLike
 
 MAX_SEASONS = 100_000
 TRACED_SEASONS = 3
@@ -42,20 +43,30 @@ def compare(
     journal: str | Path | Journal | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Play every policy on the seasons of seeds `seed`, `seed + 1`, and so on.
+    """Play every policy on the same seasons.
 
     Args:
         scenario: A name, file, dictionary or `Scenario`.
         policies: Whatever `make_policy` takes, as a list or as a dictionary by label.
+        seasons: The number of seasons.
+        seed: The first season's seed. The others have `seed + 1`, `seed + 2` and so on.
         options: For each label, that policy's options.
-        solver: For every policy that takes one and has none in its options.
+        solver: The solver of every policy that takes one and has none in its options.
         split: "test", or "train" for tuning.
-        deal_years: Play the recorded years in turn, where each seed would draw one.
+        deal_years: Whether to play the recorded years in turn. Otherwise each seed draws a year.
         reference: The label to take differences to; by default `multibid`, or else the first.
-        workers: Processes; by default one for each core. Results do not depend on it.
+        workers: The number of processes; by default one for each core. Results do not depend on it.
         ray: "local" or a Ray cluster's address, to play the seasons there.
         journal: A file that keeps finished seasons, so that the same call resumes after an interruption.
-        progress: Called with the seasons finished and the total.
+        progress: A function that is called with the number of finished seasons and their total.
+
+    Returns:
+        Every policy's result in every season.
+
+    Example:
+        >>> result = compare("tiny", ["none", "multibid"], seasons=3, solver="dp", workers=1)
+        >>> result.seeds, result.reference
+        ([0, 1, 2], 'multibid')
     """
     check_count("seasons", seasons, 1, MAX_SEASONS)
     check_count("seed", seed, 0, 2**62)
@@ -70,51 +81,55 @@ def compare(
         raise unknown("reference policy", reference, named)
 
     log = journal if journal is None or isinstance(journal, Journal) else Journal(journal)
-    job = Job.of(loaded, split, {label: _make(named[label], loaded, chosen[label]) for label in named})
+    runner = SeasonRunner.of(
+        loaded, split, {label: _make(named[label], loaded, chosen[label]) for label in named}
+    )
 
-    def play(some: list[Task]) -> closing[Any]:  # closing ends the workers, also after an error
+    def play(some: list[SeasonSpec]) -> closing[Any]:  # closing ends the workers, also after an error
         if ray is None:
-            return closing(play_locally(job, some, workers))
+            return closing(play_locally(runner, some, workers))
         from dhmara_baselines.cluster import play_on_cluster
 
-        return closing(play_on_cluster(job, some, ray))
+        return closing(play_on_cluster(runner, some, ray))
 
     seeds = list(range(seed, seed + seasons))
-    tasks = [
-        Task(label, seed + index, index < TRACED_SEASONS, years[index % len(years)] if deal_years else None)
+    specs = [
+        SeasonSpec(
+            label, seed + index, index < TRACED_SEASONS, years[index % len(years)] if deal_years else None
+        )
         for index in range(seasons)
         for label in named
     ]
     done = {}
     if log is not None:
-        own = [label for label in named if not is_built_in(named[label], chosen[label])]
-        prints: dict[str, str] = {}
+        own = [label for label in named if not is_built_in(named[label], chosen[label])]  # users' policies
+        digests: dict[str, str] = {}
         for label in named:
             digest = fingerprint(loaded, split, named[label], chosen[label])
             # Two agents can differ in what no fingerprint covers, so they never share their seasons.
-            prints[label] = f"{digest}-{label}" if label in own and digest in prints.values() else digest
-        keys = {task: _key(prints[task.label], task) for task in tasks}
+            digests[label] = f"{digest}-{label}" if label in own and digest in digests.values() else digest
+        keys = {spec: _key(digests[spec.label], spec) for spec in specs}
         log.begin(keys.values())
         known = set(log.changed)
-        _discard_if_changed(log, {task: key for task, key in keys.items() if task.label in own}, play)
+        _discard_if_changed(log, {spec: key for spec, key in keys.items() if spec.label in own}, play)
         warn_of_changes(log, known)
-        done = {task: log.seasons[key] for task, key in keys.items() if key in log.seasons}
+        done = {spec: log.seasons[key] for spec, key in keys.items() if key in log.seasons}
 
-    with play([task for task in tasks if task not in done]) as results:
-        for task, season in results:
-            done[task] = season
+    with play([spec for spec in specs if spec not in done]) as results:
+        for spec, season in results:
+            done[spec] = season
             if log is not None:
-                log.add(keys[task], season)
+                log.add(keys[spec], season)
             if progress is not None:
-                progress(len(done), len(tasks))
+                progress(len(done), len(specs))
 
     return Comparison(
-        scenario=plain(loaded.settings.model_dump(exclude_defaults=True))
-        | {"name": loaded.farm.name, "weather": plain(loaded.settings.weather.model_dump())},
+        scenario=as_json_data(loaded.settings.model_dump(exclude_defaults=True))
+        | {"name": loaded.farm.name, "weather": as_json_data(loaded.settings.weather.model_dump())},
         split=split,
         seeds=seeds,
-        policies={label: plain({"name": named[label], "options": chosen[label]}) for label in named},
-        seasons={label: [done[task] for task in tasks if task.label == label] for label in named},
+        policies={label: as_json_data({"name": named[label], "options": chosen[label]}) for label in named},
+        seasons={label: [done[spec] for spec in specs if spec.label == label] for label in named},
         reference=reference,
         packages=package_versions(),
     )
@@ -128,23 +143,23 @@ def _make(name: Any, scenario: Scenario, options: dict[str, Any]) -> Policy:
 
 
 def _discard_if_changed(
-    journal: Journal, keys: dict[Task, str], play: Callable[[list[Task]], closing[Any]]
+    journal: Journal, keys: dict[SeasonSpec, str], play: Callable[[list[SeasonSpec]], closing[Any]]
 ) -> None:
     """Replay a few stored seasons of each policy, and discard all of its seasons if one goes differently.
 
     A user's agent may read files that no fingerprint covers, so only its behaviour shows that it changed.
     """
-    stored = {task: journal.seasons[key] for task, key in keys.items() if key in journal.seasons}
-    samples: list[Task] = []
-    for label in {task.label for task in stored} - journal.changed:
-        own = [task for task in stored if task.label == label]
-        busiest = max(own, key=lambda task: stored[task].visits)
-        poorest = min(own, key=lambda task: stored[task].profit)
+    stored = {spec: journal.seasons[key] for spec, key in keys.items() if key in journal.seasons}
+    samples: list[SeasonSpec] = []
+    for label in {spec.label for spec in stored} - journal.changed:
+        own = [spec for spec in stored if spec.label == label]
+        busiest = max(own, key=lambda spec: stored[spec].visits)
+        poorest = min(own, key=lambda spec: stored[spec].profit)
         samples += {own[0], own[-1], busiest, poorest}  # in a wet season, any two agents may do nothing
     if samples:
         with play(samples) as results:
-            journal.changed |= {task.label for task, season in results if _differ(season, stored[task])}
-    journal.discard(keys[task] for task in stored if task.label in journal.changed)
+            journal.changed |= {spec.label for spec, season in results if _differ(season, stored[spec])}
+    journal.discard(keys[spec] for spec in stored if spec.label in journal.changed)
 
 
 def warn_of_changes(journal: Journal, known: set[str]) -> None:
@@ -162,12 +177,12 @@ def _differ(one: SeasonResult, other: SeasonResult) -> bool:
     return not all(math.isclose(getattr(one, name), getattr(other, name)) for name in measures)
 
 
-def _key(policy_print: str, task: Task) -> str:
-    return f"{policy_print}-{task.seed}-{task.trace:d}" + (f"-{task.year}" if task.year else "")
+def _key(policy_digest: str, spec: SeasonSpec) -> str:
+    return f"{policy_digest}-{spec.seed}-{spec.trace:d}" + (f"-{spec.year}" if spec.year else "")
 
 
 def by_label(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
-    """The policies, each under a label of its own."""
+    """Return the policies as a dictionary, each under a label of its own."""
     if isinstance(policies, str) or not policies:
         raise InputError("policies must be a list of one or more policies, such as ['none', 'multibid']")
     if isinstance(policies, Mapping):
@@ -184,7 +199,7 @@ def by_label(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
 def options_by_label(
     named: dict[str, Any], options: Mapping[str, Mapping[str, Any]], solver: str | None
 ) -> dict[str, dict[str, Any]]:
-    """Each policy's options, with `solver` for those that take one."""
+    """Return each policy's options, with `solver` added for those that take one."""
     for label in options:
         if label not in named:
             raise unknown("policy in the options:", label, named)

@@ -1,4 +1,4 @@
-"""The paper's Table 1, beside the distribution that its one random season came from."""
+"""This module reproduces the paper's Table 1, which reports one random season, over many seasons."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from dhmara_baselines.bidding.multibid import MultiBid
 from dhmara_baselines.comparison.run import compare
 from dhmara_gym import FarmEnv, check_schedule, load_scenario
-from dhmara_gym.toolkit import EMERGENCE_DAY, grow_field
+from dhmara_gym.crop.single_field import EMERGENCE_DAY, grow_field
 
 # Quantity: its description, and the paper's figure.
 PAPER = {
@@ -24,7 +24,7 @@ PAPER = {
 
 
 def table_one(seasons: int, seed: int, progress: Callable[[int, int], None] | None = None) -> dict[str, Any]:
-    """For each quantity: the paper's figure, and our mean, sd, 95% range and the paper's percentile."""
+    """Return, for each quantity, the paper's figure and where it lies among our seasons."""
     scenario = load_scenario("paper")
     result = compare(scenario, ["none", "multibid"], seasons, seed, solver="dp", workers=1, progress=progress)
     env, farm, at_capacity = FarmEnv(scenario), scenario.farm, []
@@ -60,16 +60,18 @@ def table_one(seasons: int, seed: int, progress: Callable[[int, int], None] | No
 
 
 def scip_season(seed: int) -> dict[str, Any]:
-    """Play a season with SCIP deciding. Hold each day's optimum against `dp`, and its schedule against
-    constraints (4) to (11)."""
+    """Play a season with SCIP, and check each day's optimum and schedule.
+
+    The optimum is compared with that of solver `dp`, and the schedule with constraints (4) to (11).
+    """
     env = FarmEnv("paper")
-    farm, policy, second_opinion = env.farm, MultiBid(env.farm, solver="scip"), env.farm.allocator("dp")
+    farm, policy, dp = env.farm, MultiBid(env.farm, solver="scip"), env.farm.allocator("dp")
     env.reset(seed=seed)
     differences, feasible, profit, over = [], 0, 0.0, False
     while not over:
         values = policy.bids(env.view()).values
         plan = policy.allocator.solve(values)
-        differences.append(abs(plan.objective - second_opinion.solve(values).objective))
+        differences.append(abs(plan.objective - dp.solve(values).objective))
         feasible += not check_schedule(
             plan.choice, plan.assignments, plan.deliveries, farm.volumes, farm.capacity
         )

@@ -1,4 +1,4 @@
-"""Playing seasons in this process, or in one process for each core."""
+"""This module plays seasons in this process, or in one worker process for each core."""
 
 import ctypes
 import functools
@@ -16,8 +16,7 @@ from typing import NamedTuple
 import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
-from dhmara_baselines.comparison.same_farm import check_farm
-from dhmara_baselines.comparison.season import SeasonResult, play_after_reset
+from dhmara_baselines.comparison.season import SeasonResult, check_farm, play_after_reset
 from dhmara_baselines.policy import Policy
 from dhmara_gym import FarmEnv, InputError, Scenario
 
@@ -28,8 +27,8 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
-class Task(NamedTuple):
-    """One season of one policy."""
+class SeasonSpec(NamedTuple):
+    """This record says which policy plays which season, and whether a daily trace is kept."""
 
     label: str
     seed: int
@@ -37,21 +36,24 @@ class Task(NamedTuple):
     year: int | None = None
 
 
-Results = Generator[tuple[Task, SeasonResult], None, None]
+SeasonStream = Generator[tuple[SeasonSpec, SeasonResult], None, None]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
-    """What a worker needs for any task. Policies are pickled, and each season gets a fresh copy, so
-    that a result cannot depend on which seasons a worker played before."""
+class SeasonRunner:
+    """A runner holds all that a worker needs to play any season of a comparison.
+
+    Policies are pickled, and each season gets a fresh copy, so that a result cannot depend on which
+    seasons a worker played before.
+    """
 
     scenario: Scenario
     split: str
     policies: dict[str, bytes]
 
     @classmethod
-    def of(cls, scenario: Scenario, split: str, policies: dict[str, Policy]) -> "Job":
-        """A job for policies that are ready to play."""
+    def of(cls, scenario: Scenario, split: str, policies: dict[str, Policy]) -> "SeasonRunner":
+        """Make a runner, and refuse policies that are for another farm or cannot be pickled."""
         for label, policy in policies.items():
             try:
                 check_farm(policy, scenario.farm)
@@ -62,18 +64,18 @@ class Job:
         except (TypeError, pickle.PicklingError) as error:
             raise InputError(f"policies must be picklable to be compared: {error}") from None
 
-    def play(self, task: Task) -> SeasonResult:
-        """Play one task."""
-        policy = pickle.loads(self.policies[task.label])
-        options = None if task.year is None else {"year": task.year}
+    def play(self, spec: SeasonSpec) -> SeasonResult:
+        """Play one season with a fresh copy of its policy."""
+        policy = pickle.loads(self.policies[spec.label])
+        options = None if spec.year is None else {"year": spec.year}
         had_torch = "torch" in sys.modules
         try:
-            self._env.reset(seed=task.seed, options=options)
-            result = play_after_reset(self._env, policy, task.seed, options, task.trace, None)
+            self._env.reset(seed=spec.seed, options=options)
+            result = play_after_reset(self._env, policy, spec.seed, options, spec.trace, None)
         except InputError as error:
-            raise InputError(f"policy {task.label}, seed {task.seed}: {error}") from None
+            raise InputError(f"policy {spec.label}, seed {spec.seed}: {error}") from None
         if "torch" in sys.modules and not had_torch:  # the policy imported it too late for it to be seeded
-            return self.play(task)
+            return self.play(spec)
         return result
 
     @functools.cached_property
@@ -81,17 +83,17 @@ class Job:
         return FarmEnv(self.scenario, split=self.split)
 
 
-_job: Job  # in a worker process
+_runner: SeasonRunner  # in a worker process
 
 
-def _receive(job: bytes, parent: int) -> None:
-    global _job
+def _receive(runner: bytes, parent: int) -> None:
+    global _runner
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends its workers
     if sys.platform == "linux":  # unlike the thread, this works while a solver holds the interpreter
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
     if sys.platform != "win32":
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    _job = pickle.loads(job)
+    _runner = pickle.loads(runner)
 
 
 def _end_with(parent: int) -> None:
@@ -101,21 +103,21 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _play(task: Task) -> SeasonResult:
-    return _job.play(task)
+def _play(spec: SeasonSpec) -> SeasonResult:
+    return _runner.play(spec)
 
 
-def play_locally(job: Job, tasks: Sequence[Task], workers: int) -> Results:
+def play_locally(runner: SeasonRunner, specs: Sequence[SeasonSpec], workers: int) -> SeasonStream:
     """Yield results as they finish. If a worker dies, the unfinished seasons go to a new pool."""
-    if workers == 1 or len(tasks) < 2:
-        yield from ((task, job.play(task)) for task in tasks)
+    if workers == 1 or len(specs) < 2:
+        yield from ((spec, runner.play(spec)) for spec in specs)
         return
-    waiting, failures, packed = dict.fromkeys(tasks), 0, cloudpickle.dumps(job)
+    waiting, failures, packed = dict.fromkeys(specs), 0, cloudpickle.dumps(runner)
     while waiting:
         size = min(workers, len(waiting))
         pool = ProcessPoolExecutor(size, initializer=_receive, initargs=(packed, os.getpid()), env=ONE_THREAD)
         try:
-            futures = {pool.submit(_play, task): task for task in waiting}
+            futures = {pool.submit(_play, spec): spec for spec in waiting}
             for future in as_completed(futures):
                 yield futures[future], future.result()
                 del waiting[futures[future]]

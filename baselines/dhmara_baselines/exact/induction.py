@@ -1,4 +1,4 @@
-"""Backward induction over the states of the whole farm."""
+"""This module finds the optimal policy by backward induction over the states of the whole farm."""
 
 import numpy as np
 
@@ -11,12 +11,13 @@ MAX_BACKUPS = 1_000_000_000  # triples of a state, an action and a rain
 
 
 class Optimal(Policy):
-    """The best policy that there is. Make it with `solve`.
+    """This policy has the highest expected profit that any policy can have. `solve` makes it.
 
     Attributes:
-        expected_profit: The optimum of J₀.
-        values: `values[day][place]`: the expected profit still to come, with one axis for each client.
-        choices: `choices[day][place]`: a best action, as an index into `problem.actions`.
+        problem: The problem that was solved.
+        expected_profit: The optimal expected profit of a season.
+        values: `values[day][place]` is the expected profit still to come, with one axis for each client.
+        choices: `choices[day][place]` is a best action, as an index into `problem.actions`.
     """
 
     def __init__(self, problem: Problem, values: list[np.ndarray], choices: list[np.ndarray]) -> None:
@@ -30,7 +31,19 @@ class Optimal(Policy):
 
 
 def solve(problem: Problem) -> Optimal:
-    """Bellman's recursion, from the last day to the first. Of equally good actions it keeps the first."""
+    """Solve Bellman's equation from the last day to the first.
+
+    Args:
+        problem: What `tabulate` returned.
+
+    Returns:
+        The optimal policy. Of equally good actions, it takes the first.
+
+    Example:
+        >>> optimal = solve(tabulate("tiny"))
+        >>> round(optimal.expected_profit, 2)
+        1328.92
+    """
     check_size(problem, problem.state_counts)
     days = problem.farm.days
     values, choices = [np.zeros(problem.shape(days))], []
@@ -46,12 +59,12 @@ def solve(problem: Problem) -> Optimal:
 
 
 def optimal_policy(scenario: Scenario) -> Optimal:
-    """The policy `optimal`. It needs the scenario for the chances of rain."""
+    """Make the policy `optimal`, which needs the scenario for the chances of rain."""
     return solve(tabulate(scenario))
 
 
 def check_size(problem: Problem, visits: list[int]) -> None:
-    """Refuse a recursion that has too many states to keep, or that `visits` too many on its days."""
+    """Refuse a recursion with too many states or backups. It `visits` so many states on each day."""
     refuse_above(MAX_STATES, sum(problem.state_counts), "states over the season")
     backups = sum(visits[:-1]) * len(problem.actions) * len(problem.rain)
     refuse_above(MAX_BACKUPS, backups, "combinations of a state, an action and the rain")

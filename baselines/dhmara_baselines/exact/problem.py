@@ -1,4 +1,4 @@
-"""A scenario as tables: every state that each client can reach, and what each dose and rain does to it."""
+"""This module turns a scenario into a finite Markov decision process, with transition tables per client."""
 
 import math
 from dataclasses import dataclass
@@ -8,25 +8,32 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym import Farm, InfeasibleError, InputError, Scenario, View, load_scenario
-from dhmara_gym.toolkit import RAIN, ScenarioLike
+from dhmara_gym.scenario.load import ScenarioLike
+from dhmara_gym.weather.record import RAIN
 
 MAX_CLIENTS = 200
 MAX_CLIENT_STATES = 2_000  # of one client on one day
 MAX_ACTIONS = 2_000
 
-Place = tuple[int, ...]  # a state of the farm: each client's row in its table
+StateIndex = tuple[int, ...]  # a state of the farm: each client's row in its table
 
 
-class Table(NamedTuple):
-    """One client on one day. The last two have the axes (state, dose level, rain)."""
+class TransitionTable(NamedTuple):
+    """This table holds one client's states and transitions on one day.
+
+    `following` and `profit` have the axes (state, dose level, rain).
+    """
 
     states: np.ndarray  # (states, o) all that it can be in this morning
     following: np.ndarray  # its row in tomorrow's table
     profit: np.ndarray  # π·Δproducts − ρ·u, for its whole area
 
 
+Table = TransitionTable  # its name in problems that earlier releases pickled
+
+
 class Action(NamedTuple):
-    """Dose levels that the machines can serve in a day, and the least that the visits cost."""
+    """An action is a set of dose levels that the machines can serve in a day, with its least cost."""
 
     levels: tuple[int, ...]
     cost: float
@@ -34,39 +41,39 @@ class Action(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A finite Markov decision process, kept client by client. Make it with `tabulate`.
+    """A problem is a finite Markov decision process, kept client by client. `tabulate` makes it.
 
     Attributes:
-        scenario: What was tabulated.
+        scenario: The scenario that was tabulated.
         rain: The amounts that can fall on a day, in mm.
-        chances: The chance of each.
-        tables: `tables[day][client]`, for the days 0 to T. The last has states and no moves.
+        chances: The probability of each amount.
+        tables: `tables[day][client]`, for the days 0 to T. The last day has states and no transitions.
     """
 
     scenario: Scenario
     rain: np.ndarray
     chances: np.ndarray
-    tables: list[list[Table]]
+    tables: list[list[TransitionTable]]
 
     @property
     def farm(self) -> Farm:
-        """The scenario's farm."""
+        """This is the scenario's farm."""
         return self.scenario.farm
 
     @property
     def initial_worth(self) -> float:
-        """π·x₀: the products that stand on the first morning, which count towards J₀."""
+        """This is π·x₀, the worth of the first morning's products, which counts as profit."""
         farm = self.farm
         return float(farm.worth(farm.fields(farm.initial_states, 0)).sum())
 
     @property
     def state_counts(self) -> list[int]:
-        """The farm's states on each of the days 0 to T: all combinations of its clients' states."""
+        """This list counts the combinations of the clients' states on each of the days 0 to T."""
         return [math.prod(self.shape(day)) for day in range(len(self.tables))]
 
     @cached_property
     def actions(self) -> list[Action]:
-        """All that the machines can do in a day, starting with nothing."""
+        """This list has every action that the machines can serve, starting with doing nothing."""
         allocator, (clients, levels, _) = self.farm.allocator(), self.farm.volumes.shape
         actions = [Action((0,) * clients, 0.0)]
         for j in range(clients):  # what can be served stays so without client j, so each action is found
@@ -82,11 +89,25 @@ class Problem:
         return actions
 
     def shape(self, day: int) -> tuple[int, ...]:
-        """How many states each client has on a day."""
+        """Count each client's states on a day.
+
+        Args:
+            day: The day of the season, from 0.
+
+        Returns:
+            One count for each client, which is the shape of that day's array of values.
+        """
         return tuple(len(table.states) for table in self.tables[day])
 
-    def locate(self, view: View) -> Place:
-        """Each client's row in today's table."""
+    def locate(self, view: View) -> StateIndex:
+        """Find the farm's state in the tables.
+
+        Args:
+            view: A morning of the tabulated farm.
+
+        Returns:
+            Each client's row in that day's table.
+        """
         states, place = view.fields.state, []
         if view.day >= len(self.tables) or states.shape != self.farm.initial_states.shape:
             raise InputError("the view is not of the farm that was tabulated")
@@ -97,17 +118,34 @@ class Problem:
             place.append(int(distance.argmin()))
         return tuple(place)
 
-    def move(self, day: int, place: Place, action: Action, rain: int) -> tuple[float, Place]:
-        """The day's profit and tomorrow's place, if the rain of that index falls."""
+    def move(self, day: int, place: StateIndex, action: Action, rain: int) -> tuple[float, StateIndex]:
+        """Make one transition.
+
+        Args:
+            day: The day of the season, from 0.
+            place: Each client's row in that day's table.
+            action: One of `actions`.
+            rain: The index in `rain` of the amount that falls.
+
+        Returns:
+            The day's profit, and each client's row in tomorrow's table.
+        """
         cells = list(zip(self.tables[day], place, action.levels, strict=True))
         profit = sum(table.profit[row, level, rain] for table, row, level in cells)
         following = tuple(int(table.following[row, level, rain]) for table, row, level in cells)
         return float(profit) - action.cost, following
 
     def back_up(self, day: int, action: Action, rain: int, tomorrow: np.ndarray) -> np.ndarray:
-        """`move` for all of a day's states at once: its profit plus the value in `tomorrow`.
+        """Make the Bellman backup of one action and one amount of rain, for all states at once.
 
-        Arrays of values have one axis for each client.
+        Args:
+            day: The day of the season, from 0.
+            action: One of `actions`.
+            rain: The index in `rain` of the amount that falls.
+            tomorrow: The values of tomorrow's states, with one axis for each client.
+
+        Returns:
+            For each of today's states, the day's profit plus the value of the state that follows.
         """
         cells = list(zip(self.tables[day], action.levels, strict=True))
         following = np.ix_(*(table.following[:, level, rain] for table, level in cells))
@@ -118,8 +156,19 @@ class Problem:
 def tabulate(scenario: ScenarioLike = "tiny") -> Problem:
     """Call each client's own model on every state, dose and rain that it can meet.
 
+    Args:
+        scenario: A name, file, dictionary or `Scenario`.
+
+    Returns:
+        The scenario as a finite Markov decision process.
+
     Raises:
         InputError: Rain is not independent and shared, there is a budget, or a client has too many states.
+
+    Example:
+        >>> problem = tabulate("tiny")
+        >>> problem.shape(0)  # each of the three clients starts in one known state
+        (1, 1, 1)
     """
     loaded = load_scenario(scenario)
     farm, weather = loaded.farm, loaded.settings.weather
@@ -134,9 +183,9 @@ def tabulate(scenario: ScenarioLike = "tiny") -> Problem:
     refuse_above(MAX_CLIENTS, len(farm.area), "clients")
     chances = np.array(weather.rain_chances)
     rain = np.array(weather.rain_amounts)[chances > 0]
-    skies = loaded.source("train").real.seasons[0][:, None].repeat(len(rain), axis=1)
-    skies[..., RAIN] = rain
-    by_client = [_tabulate_client(farm, j, skies) for j in range(len(farm.area))]
+    daily_weather = loaded.source("train").real.seasons[0][:, None].repeat(len(rain), axis=1)
+    daily_weather[..., RAIN] = rain
+    by_client = [_tabulate_client(farm, j, daily_weather) for j in range(len(farm.area))]
     return Problem(loaded, rain, chances[chances > 0], [list(day) for day in zip(*by_client, strict=True)])
 
 
@@ -147,19 +196,19 @@ def refuse_above(limit: int, count: int, what: str) -> None:
         raise InputError(f"too large for exact methods: {size} {what}, and the limit is {limit:,}")
 
 
-def _tabulate_client(farm: Farm, j: int, skies: np.ndarray) -> list[Table]:
-    """A table for each day, given `skies` (days, rains, 6)."""
+def _tabulate_client(farm: Farm, j: int, daily_weather: np.ndarray) -> list[TransitionTable]:
+    """Return client `j`'s table for each day. The weather has the shape (days, rains, 6)."""
     states, tables = farm.initial_states[[j]], []
-    for day, sky in enumerate(skies):
-        shape = len(states), len(farm.doses), len(sky)
+    for day, weather in enumerate(daily_weather):
+        shape = len(states), len(farm.doses), len(weather)
         row, level, rain = np.indices(shape).reshape(3, -1)
         copies, before, doses = farm.clients.take(np.full(len(row), j)), states[row], farm.doses[level]
-        after = copies.step(before, doses, sky[rain], farm.start_day + day)
+        after = copies.step(before, doses, weather[rain], farm.start_day + day)
         growth = copies.products(after) - copies.products(before)
         profit = farm.area[j] * (growth @ farm.product_price - doses @ farm.resource_price)
         reached, following = np.unique(after, axis=0, return_inverse=True)
         refuse_above(MAX_CLIENT_STATES, len(reached), f"states of {farm.field_names[j]} on day {day + 1}")
-        tables.append(Table(states, following.reshape(shape), profit.reshape(shape)))
+        tables.append(TransitionTable(states, following.reshape(shape), profit.reshape(shape)))
         states = reached
     no_moves = np.empty((len(states), 0, 0))
-    return [*tables, Table(states, no_moves.astype(int), no_moves)]
+    return [*tables, TransitionTable(states, no_moves.astype(int), no_moves)]

@@ -1,1 +1,1 @@
-"""Tables, figures, pages and schedules, made from plain data."""
+"""This package makes tables, figures, pages and schedules from plain data."""

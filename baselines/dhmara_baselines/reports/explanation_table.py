@@ -1,4 +1,4 @@
-"""An explanation as cells of text and as JSON."""
+"""This module formats one day's bids and their allocation as tables and as JSON."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,25 +6,26 @@ from typing import Any
 import numpy as np
 
 from dhmara_gym import Farm
+from dhmara_gym.allocation.fleet import Fleet
 from dhmara_gym.render.units import dose_unit, volume_unit
-from dhmara_gym.toolkit import Fleet
 
-Table = tuple[list[str], list[list[str]]]
+HeaderAndRows = tuple[list[str], list[list[str]]]
 
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """One day's auction.
+    """An explanation holds one day's bids, and what the machines made of them.
 
     Attributes:
-        values, gain, later: Of the very `Bids` that decided the day.
-        moisture: (m,) that morning.
-        won: (m,) the level accepted from each field.
-        served: (m,) False where the environment cut that level down, as when the budget ran out.
+        values, gain, later: The arrays of the `Bids` that decided the day.
+        moisture: Each field's moisture that morning.
+        won: The dose level that was accepted from each field.
+        served: False for a field whose level the environment cut down, as when the budget ran out.
         fleet: The machines by kind.
-        used: (kinds,) the visits made.
-        extra_visit: (kinds,) what one more visit would have added to the objective, net of its cost.
-        prices: The `machines`, `budget` and `first_days` of the clients' conference, if they held one.
+        used: The visits that each kind of machine made.
+        extra_visit: What one more visit of each kind would have added to the objective, net of its cost.
+        prices: The shadow prices of `machines` and `budget`, and the `first_days` of their periods, if
+            the policy computed any.
     """
 
     values: np.ndarray
@@ -39,8 +40,8 @@ class Explanation:
     prices: dict[str, Any] | None = None
 
 
-def bids_table(farm: Farm, explanation: Explanation) -> Table:
-    """A row for each field: the value of its zero bid, and what each dose adds to that."""
+def bids_table(farm: Farm, explanation: Explanation) -> HeaderAndRows:
+    """Tabulate each field's bid for no dose, and what each dose adds to that."""
     doses = [_amounts(dose) for dose in farm.doses]
     unit = " + ".join(dose_unit(farm, resource) for resource in range(len(farm.resource_names)))
     header = ["Field", "Moisture", "No dose\n(€)", *(f"Dose {dose}\n(€ more)" for dose in doses[1:])]
@@ -54,8 +55,8 @@ def bids_table(farm: Farm, explanation: Explanation) -> Table:
     return [*header, f"Won\n({unit})"], rows
 
 
-def machines_table(farm: Farm, explanation: Explanation) -> Table:
-    """A row for each kind of machine."""
+def machines_table(farm: Farm, explanation: Explanation) -> HeaderAndRows:
+    """Tabulate the capacity, cost and use of each kind of machine."""
     unit = " + ".join(volume_unit(farm, resource) for resource in range(len(farm.resource_names)))
     header = [
         "Machines",
@@ -77,8 +78,8 @@ def machines_table(farm: Farm, explanation: Explanation) -> Table:
     return header, rows
 
 
-def prices_table(prices: dict[str, Any]) -> Table:
-    """A row for each period of the season that is left."""
+def prices_table(prices: dict[str, Any]) -> HeaderAndRows:
+    """Tabulate the shadow prices in each period of the season that is left."""
     rows = [
         [str(day + 1), f"{rent:,.2f}", f"{prices['budget']:,.2f}"]
         for day, rent in zip(prices["first_days"], prices["machines"], strict=True)
@@ -87,7 +88,7 @@ def prices_table(prices: dict[str, Any]) -> Table:
 
 
 def as_dict(farm: Farm, explanation: Explanation) -> dict[str, Any]:
-    """The JSON form."""
+    """Return the explanation as JSON data."""
     fields = [
         {
             "name": name,

@@ -1,14 +1,15 @@
-"""A comparison as one HTML page. It has no scripts, and its figures are inside it."""
+"""This module makes the HTML page of a comparison or a benchmark, with no scripts and no other files."""
 
 import base64
 import io
 from collections.abc import Callable, Sequence
 from html import escape
 
+import numpy as np
 from matplotlib.figure import Figure
 
-from dhmara_baselines.reports import comparison_figures
-from dhmara_baselines.reports.table import Results, caption, summary_table
+from dhmara_baselines.reports import figures
+from dhmara_baselines.reports.tables import ResultDict, benchmark_tables, caption, summary_table
 from dhmara_gym.render.style import house_style
 
 HEAD = """<!DOCTYPE html>
@@ -30,10 +31,15 @@ td { white-space: nowrap }
 th:first-child, .prose th, .prose td { text-align: left; white-space: normal }
 thead th { vertical-align: bottom; border-bottom: 2px solid #1c2430 }
 </style>"""
+BENCHMARK_TITLE = "The dhmara-gym benchmark"
+PROFILES_NOTE = (
+    "The share of all seasons in which a policy passes a given score. A season's score is its gain "
+    "over none, in percent of hindsight's mean gain on the task, so dry seasons pass 100. Higher is better."
+)
 
 
-def as_html(result: Results) -> str:
-    """The whole page."""
+def comparison_page(result: ResultDict) -> str:
+    """Return the HTML page of a comparison."""
     title = escape(f"Policies compared on {result['scenario']['name']}")
     packages = ", ".join(f"{name} {version}" for name, version in result["packages"].items())
     policies = [
@@ -49,7 +55,7 @@ def as_html(result: Results) -> str:
         table(*summary_table(result)),
         *_differences(result),
         heading("Profit against water", "A large mark is a policy's mean, and a small one a season."),
-        figure(comparison_figures.profit_against_water, result, "Profit against water, by policy and season"),
+        figure(figures.profit_against_water, result, "Profit against water, by policy and season"),
         *_traces(result),
         heading("What was run", f"Computed with {packages}."),
         table(["Label", "Policy", "Options"], policies, "prose"),
@@ -58,7 +64,7 @@ def as_html(result: Results) -> str:
     return "\n".join(parts)
 
 
-def _differences(result: Results) -> list[str]:
+def _differences(result: ResultDict) -> list[str]:
     if len(result["policies"]) == 1:
         return []
     note = f"Profit less that of {result['reference']} in the same season: the mean and its 95% interval. "
@@ -68,18 +74,18 @@ def _differences(result: Results) -> list[str]:
         note += "An interval that crosses zero does not show which of the two is better."
     return [
         heading("Paired differences", note),
-        figure(comparison_figures.differences, result, f"Differences in profit from {result['reference']}"),
+        figure(figures.differences, result, f"Differences in profit from {result['reference']}"),
     ]
 
 
-def _traces(result: Results) -> list[str]:
-    if not comparison_figures.traced_seasons(result):
+def _traces(result: ResultDict) -> list[str]:
+    if not figures.traced_seasons(result):
         return []
     note = "The first seasons, day by day. Moisture is the growing fields' mean, and 0 is wilting point."
     return [
         heading("Season traces", note),
         figure(
-            comparison_figures.traces,
+            figures.traces,
             result,
             "Profit, water, soil moisture and rain through the first seasons",
         ),
@@ -87,12 +93,12 @@ def _traces(result: Results) -> list[str]:
 
 
 def heading(title: str, note: str) -> str:
-    """A section's title and its note."""
+    """Return a section's title and its note as HTML."""
     return f"<h2>{title}</h2>\n<p>{escape(note)}</p>"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], kind: str = "numbers") -> str:
-    """A table whose first column names the rows."""
+    """Return an HTML table whose first column names the rows."""
     head = "".join(f'<th scope="col">{escape(name)}</th>'.replace("\n", "<br>") for name in header)
     body = "\n".join(
         f'<tr><th scope="row">{escape(name)}</th>{"".join(f"<td>{escape(c)}</td>" for c in cells)}</tr>'
@@ -103,10 +109,24 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], kind: str = "num
     )
 
 
-def figure(draw: Callable[[Results], Figure], result: Results, description: str) -> str:
-    """What `draw` makes of `result`, as a picture inside the page."""
+def figure(draw: Callable[[ResultDict], Figure], result: ResultDict, description: str) -> str:
+    """Draw a figure of `result`, and return it as an image that is embedded in the page."""
     svg = io.BytesIO()
     with house_style():
         draw(result).savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
     return f'<div class="wide"><img alt="{escape(description)}" src="{source}"></div>'
+
+
+def benchmark_page(result: ResultDict, scores: dict[str, np.ndarray]) -> str:
+    """Return the HTML page of a benchmark. `scores` has each policy's by season and task."""
+    parts = [HEAD, f"<title>{BENCHMARK_TITLE}</title>\n<h1>{BENCHMARK_TITLE}</h1>"]
+    for each in benchmark_tables(result):
+        parts += [f"<p><b>{escape(each.title)}</b></p>", table(each.header, each.rows)]
+    if scores:
+        parts += [
+            heading("Score profiles", PROFILES_NOTE),
+            figure(figures.profiles, scores, "Score profiles"),
+        ]
+    packages = ", ".join(f"{name} {version}" for name, version in result["packages"].items())
+    return "\n".join([*parts, heading("What was run", f"Computed with {packages}."), "</html>\n"])

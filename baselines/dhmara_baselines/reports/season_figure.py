@@ -1,4 +1,4 @@
-"""One season in one figure: moisture and visits by field, deliveries, rain and profit."""
+"""This module draws one season: the fields' moisture and visits, the deliveries, the rain and the profit."""
 
 import math
 from pathlib import Path
@@ -13,14 +13,14 @@ from dhmara_gym.render import style
 from dhmara_gym.render.units import volume_unit
 from dhmara_gym.support.files import atomic_path
 
-MOST_NAMES = 40
-MOST_RESOURCES = 3
+MAX_NAMES = 40
+MAX_RESOURCES = 3
 
 
 def write_figure(record: SeasonRecord, title: str, path: str | Path) -> None:
     """Draw a finished season, in the format of the path's suffix."""
     style.check_figure_name(path)
-    resources = min(len(record.farm.resource_names), MOST_RESOURCES)
+    resources = min(len(record.farm.resource_names), MAX_RESOURCES)
     edges = dates.date2num(record.dates[0]) + np.arange(len(record.visits) + 1)
     with style.house_style(), atomic_path(path) as scratch:
         figure = Figure((11, 8.2 + 1.3 * resources), layout="constrained")
@@ -56,7 +56,7 @@ def _draw_fields(axes: Axes, record: SeasonRecord, edges: np.ndarray) -> None:
         extent=(edges[0], edges[-1], pooling.count * pooling.size + 0.5, 0.5),
     )
     axes.figure.colorbar(image, ax=axes, pad=0.015, aspect=30).set_label(style.MOISTURE_LABEL, size=9)
-    if len(names) <= MOST_NAMES:
+    if len(names) <= MAX_NAMES:
         axes.set_yticks(range(1, len(names) + 1), [style.short(name, 20) for name in names], size=8)
     else:
         axes.set_ylabel("Field number")

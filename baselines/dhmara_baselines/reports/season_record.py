@@ -1,4 +1,4 @@
-"""A season day by day: the work schedule, and what its figure shows."""
+"""This module records a season day by day, for its work schedule and its figure."""
 
 import csv
 import datetime
@@ -8,27 +8,28 @@ from typing import Any
 import numpy as np
 
 from dhmara_gym import FarmEnv, View
+from dhmara_gym.allocation.schedule import Visit
 from dhmara_gym.render.frame import date_of
 from dhmara_gym.render.pooling import Pooling
 from dhmara_gym.support.files import atomic_path, spreadsheet_text
-from dhmara_gym.toolkit import Visit
 
-MOST_ROWS = 400  # of moisture; a larger farm's fields are pooled
+MAX_ROWS = 400  # of moisture; a larger farm's fields are pooled
 
 
 class SeasonRecord:
-    """Pass `watch` to `play_season`. Each list then gains an entry a day.
+    """A record gains an entry in each list every day, if its `watch` is passed to `play_season`.
 
     Attributes:
         visits: The day's visits, with amounts as volumes.
-        moisture: The morning's, for each run of `pooling`; NaN once all its fields are ripe.
-        rain: In mm, the mean over the fields.
-        year: Known once the season is over.
+        moisture: The morning's moisture in each group of fields; NaN once all of the group are ripe.
+        rain: The day's rain in mm, averaged over the fields.
+        rewards: The day's reward.
+        year: The season's year, which is known once the season is over.
     """
 
     def __init__(self, env: FarmEnv) -> None:
         self._env, self.farm, self.year = env, env.farm, 0
-        self.pooling = Pooling(env.farm.area, MOST_ROWS)
+        self.pooling = Pooling(env.farm.area, MAX_ROWS)
         self.visits: list[list[Visit]] = []
         self.moisture: list[np.ndarray] = []
         self.rain: list[float] = []
@@ -45,7 +46,7 @@ class SeasonRecord:
 
     @property
     def dates(self) -> list[datetime.date]:
-        """Of the days played."""
+        """This list has the dates of the days that were played."""
         return [date_of(self.farm, self.year, day + 1) for day in range(len(self.visits))]
 
     def write_schedule(self, path: str | Path) -> None:

@@ -1,10 +1,14 @@
-"""An upper bound from prices: every client may hire all the visits it wants, and pays for them.
+"""This module computes two upper bounds on the optimal expected profit.
 
-Each client then solves a dynamic programme of its own. Their values, plus what the fleet would earn if it
-sold all its visits, are at least the optimum, because a real policy never uses more visits than there are.
+In the Lagrangian bound, every client may hire all the visits that it wants at a price, and solves a
+dynamic programme of its own. The clients' values, plus what the fleet would earn if it sold all its visits,
+are at least the optimum, because a real policy never uses more visits than there are.
+
+In the perfect-information bound, each season is planned with all its rain known.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement
 from math import comb
 from typing import NamedTuple
@@ -13,15 +17,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
-from dhmara_baselines.exact.problem import Problem, Table, refuse_above
+from dhmara_baselines.exact.induction import check_size
+from dhmara_baselines.exact.problem import Problem, TransitionTable, refuse_above
 from dhmara_gym import Farm, InputError
 
 MAX_PATTERNS = 2_000
 MAX_CONSTRAINTS = 200_000
+MAX_SEASONS = 20_000
 
 
-class Offer(NamedTuple):
-    """A dose level, and visits that can carry it."""
+class DeliveryOption(NamedTuple):
+    """A delivery option is a dose level together with visits that can carry it."""
 
     level: int
     visits: np.ndarray  # (kinds,)
@@ -29,13 +35,13 @@ class Offer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LagrangianBound:
-    """The bound at some prices.
+    """This record holds the Lagrangian bound at some prices.
 
     Attributes:
-        value: No policy's expected profit is higher.
-        prices: (days, kinds) the rent of a visit, on top of its cost. `farm.fleet.kind_of` gives each
-            machine's kind: machines with the same capacity and cost share one.
-        client_values: `client_values[day][client][row]`: what a client alone can still earn at these prices.
+        value: The bound. No policy's expected profit is higher.
+        prices: The rent of a visit on top of its cost, with shape (days, kinds). Machines with the same
+            capacity and cost are of one kind, which `farm.fleet.kind_of` gives.
+        client_values: `client_values[day][client][row]` is what a client alone can still earn.
     """
 
     value: float
@@ -44,19 +50,26 @@ class LagrangianBound:
 
 
 def lagrangian_bound(problem: Problem, prices: ArrayLike | None = None) -> LagrangianBound:
-    """The bound at `prices`, a number or (days, kinds), or by default at the prices that make it least.
+    """Bound the optimum by putting prices on the machines' visits in place of their limits.
 
     The work grows with the sum of the clients' states, and not with their product.
+
+    Args:
+        problem: What `tabulate` returned.
+        prices: A number, or an array of shape (days, kinds); by default those that give the least bound.
+
+    Returns:
+        The bound, with its prices and the clients' values.
     """
     farm = problem.farm
-    offers = _offers(farm)
-    rents = _best_prices(problem, offers) if prices is None else _checked(prices, farm)
+    options = _delivery_options(farm)
+    rents = _best_prices(problem, options) if prices is None else _checked(prices, farm)
     values = [[np.zeros(states) for states in problem.shape(farm.days)]]  # nothing after the last day
     for day in reversed(range(farm.days)):
         visit_price = farm.fleet.cost + rents[day]
         today = [
-            _client_values(table, tomorrow, problem.chances, own_offers, visit_price)
-            for table, tomorrow, own_offers in zip(problem.tables[day], values[0], offers, strict=True)
+            _client_values(table, tomorrow, problem.chances, own_options, visit_price)
+            for table, tomorrow, own_options in zip(problem.tables[day], values[0], options, strict=True)
         ]
         values.insert(0, today)
     clients_earn = sum(value.item() for value in values[0])  # each has one state on day 0
@@ -65,34 +78,38 @@ def lagrangian_bound(problem: Problem, prices: ArrayLike | None = None) -> Lagra
 
 
 def _client_values(
-    table: Table, tomorrow: np.ndarray, chances: np.ndarray, offers: list[Offer], visit_price: np.ndarray
+    table: TransitionTable,
+    tomorrow: np.ndarray,
+    chances: np.ndarray,
+    options: list[DeliveryOption],
+    visit_price: np.ndarray,
 ) -> np.ndarray:
-    """(states,) Bellman's equation for one client and day: in each state, the value of the best offer."""
+    """Apply Bellman's equation for one client and day, and return each state's value."""
     expected = (table.profit + tomorrow[table.following]) @ chances  # (states, levels), over the rain
-    by_offer = [expected[:, offer.level] - visit_price @ offer.visits for offer in offers]
-    return np.max(by_offer, axis=0)
+    by_option = [expected[:, option.level] - visit_price @ option.visits for option in options]
+    return np.max(by_option, axis=0)
 
 
-def _offers(farm: Farm) -> list[list[Offer]]:
-    """For each client, the ways to get each dose if it had the machines to itself."""
+def _delivery_options(farm: Farm) -> list[list[DeliveryOption]]:
+    """List each client's ways to get each dose, if it had the machines to itself."""
     kinds = len(farm.fleet.cost)
     refuse_above(MAX_PATTERNS, comb(kinds + farm.slots, kinds), "ways to visit a client in a day")
     patterns = [
         np.bincount(slots, minlength=kinds + 1)[:kinds]  # the extra kind is an empty slot
         for slots in combinations_with_replacement(range(kinds + 1), farm.slots)
     ]
-    offers = []
+    options = []
     for volumes in farm.volumes:
-        own = [Offer(0, np.zeros(kinds, int))]
+        own = [DeliveryOption(0, np.zeros(kinds, int))]
         for level in range(1, len(volumes)):
             enough = [visits for visits in patterns if farm.fleet.can_serve(visits[None], volumes[[level]])]
-            own += [Offer(level, visits) for visits in enough]
-        offers.append(own)
-    return offers
+            own += [DeliveryOption(level, visits) for visits in enough]
+        options.append(own)
+    return options
 
 
 class _Variables:
-    """The numbers of the linear programme's variables: first the prices, then the clients' values."""
+    """This class numbers the linear programme's variables: first the prices, then the values."""
 
     def __init__(self, problem: Problem) -> None:
         days, kinds = problem.farm.days, len(problem.farm.fleet.cost)
@@ -106,13 +123,13 @@ class _Variables:
         return np.arange(self.count - count, self.count)
 
 
-def _best_prices(problem: Problem, offers: list[list[Offer]]) -> np.ndarray:
+def _best_prices(problem: Problem, options: list[list[DeliveryOption]]) -> np.ndarray:
     """Minimise the bound, which is the fleet's rent plus the clients' first values, by a linear programme."""
     farm = problem.farm
     states = np.sum([problem.shape(day) for day in range(farm.days)], axis=0)  # of each client, on all days
-    refuse_above(MAX_CONSTRAINTS, int(states @ [len(own) for own in offers]), "constraints on the prices")
+    refuse_above(MAX_CONSTRAINTS, int(states @ [len(own) for own in options]), "constraints on the prices")
     variables = _Variables(problem)
-    matrix, limits = _constraints(problem, offers, variables)
+    matrix, limits = _constraints(problem, options, variables)
 
     objective = np.zeros(variables.count)
     objective[variables.prices] = farm.fleet.visits
@@ -128,18 +145,18 @@ def _best_prices(problem: Problem, offers: list[list[Offer]]) -> np.ndarray:
 
 
 def _constraints(
-    problem: Problem, offers: list[list[Offer]], variables: _Variables
+    problem: Problem, options: list[list[DeliveryOption]], variables: _Variables
 ) -> tuple[sparse.coo_array, np.ndarray]:
-    """A and b of A·x ≤ b, which says that a state's value is at least that of each offer.
+    """Return A and b of A·x ≤ b, which says that a state's value is at least that of each option.
 
-    For each day, client, offer and state:  E[value tomorrow] − value − price·visits ≤ cost − E[profit].
+    For each day, client, option and state:  E[value tomorrow] − value − price·visits ≤ cost − E[profit].
     """
     columns, weights, limits = [], [], []  # for each constraint: its variables, their factors, and b
-    for day, client in np.ndindex(problem.farm.days, len(offers)):
+    for day, client in np.ndindex(problem.farm.days, len(options)):
         table = problem.tables[day][client]
         value = variables.values[day][client]
         prices = np.tile(variables.prices[day], (len(value), 1))
-        for level, visits in offers[client]:
+        for level, visits in options[client]:
             tomorrow = variables.values[day + 1][client][table.following[:, level]]  # (states, rains)
             columns.append(np.column_stack([tomorrow, value, prices]))
             weights.append(np.tile([*problem.chances, -1, *-visits], (len(value), 1)))
@@ -159,3 +176,30 @@ def _checked(prices: ArrayLike, farm: Farm) -> np.ndarray:
     if not (np.isfinite(rent) & (rent >= 0)).all():
         raise InputError("prices must be finite and not negative, or they give no bound")
     return rent
+
+
+def perfect_information_bound(problem: Problem) -> float:
+    """Bound the optimum by planning each season with all its rain known.
+
+    Args:
+        problem: What `tabulate` returned.
+
+    Returns:
+        The expectation, over every sequence of rain, of the best profit for that sequence.
+    """
+    days, rains = problem.farm.days, len(problem.rain)
+    refuse_above(MAX_SEASONS, rains**days, "sequences of rain")
+    endings = [rains ** max(days - 1 - day, 0) for day in range(days + 1)]
+    check_size(problem, [count * ends for count, ends in zip(problem.state_counts, endings, strict=True)])
+
+    # Seasons that end alike share their values, so the recursion branches as it goes back in time.
+    bound, waiting = problem.initial_worth, [(days, 1.0, np.zeros(problem.shape(days)))]
+    while waiting:
+        day, chance, values = waiting.pop()
+        if day == 0:
+            bound += chance * values.item()
+            continue
+        for rain, rain_chance in enumerate(problem.chances):
+            options = (problem.back_up(day - 1, action, rain, values) for action in problem.actions)
+            waiting.append((day - 1, chance * rain_chance, reduce(np.maximum, options)))
+    return float(bound)

@@ -1,0 +1,159 @@
+"""This module formats comparisons and benchmarks as tables, for the terminal, reports and CSV files."""
+
+import csv
+import io
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from dhmara_gym.support.files import spreadsheet_text
+
+ResultDict = dict[str, Any]  # what `Comparison.to_dict` or `Benchmark.to_dict` gives
+MISSING = "-"
+
+
+def caption(result: ResultDict) -> str:
+    """Say which seasons a comparison played, and what its intervals count."""
+    seeds, name = result["seeds"], result["scenario"]["name"]
+    text = f"{name}: {len(seeds)} {result['split']} seasons, seeds {seeds[0]} to {seeds[-1]}"
+    years = len(set(zip(result["stations"], result["years"], strict=True)))
+    return text + (f"; intervals count {years} years" if result["clustered"] else "")
+
+
+def further_resources(result: ResultDict) -> dict[int, str]:
+    """Return the names of the resources after the first, by index, if their totals are known."""
+    known = min(len(used) for policy in result["policies"].values() for used in policy["resources"])
+    names = [resource.get("name", "water") for resource in result["scenario"].get("resources", [])]
+    return dict(enumerate(names[1:known], 1))
+
+
+def summary_table(result: ResultDict) -> tuple[list[str], list[list[str]]]:
+    """Return the header of a comparison's table, and one row for each policy."""
+    summary = {label: policy["summary"] for label, policy in result["policies"].items()}
+    further = further_resources(result)
+    with_gap = any(row["gap_closed"] is not None for row in summary.values())
+    header = [
+        "Policy",
+        "Profit\n(€)",
+        f"Over {result['reference']}\n(%, 95% interval)",
+        *["Gap\nclosed"] * with_gap,
+    ]
+    header += ["Worst\ndecile (€)", "Yield\n(t/ha)", "Water\n(mm·ha)"]
+    header += [*(f"{name}\n(units)" for name in further.values()), "Visits", "ms per\ndecision"]
+    rows = [
+        [
+            label,
+            _amount(row["profit"]),
+            "" if label == result["reference"] else percent_text(row["difference"]),
+            *[f"{row['gap_closed'] or 0:.0%}"] * with_gap,
+            _amount(row["worst_decile_profit"]),
+            f"{row['yield_t_ha']:.2f}",
+            _amount(row["water_mm"]),
+            *(_amount(fmean(used[k] for used in result["policies"][label]["resources"])) for k in further),
+            _amount(row["visits"]),
+            f"{1000 * row['seconds_per_decision']:.2f}",
+        ]
+        for label, row in summary.items()
+    ]
+    return header, rows
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.1f}"
+
+
+def percent_text(difference: dict[str, Any]) -> str:
+    """Format a paired difference and its interval, in percent if the reference has a profit."""
+    if difference["percent"] is None:
+        return f"€{difference['mean']:+,.1f}"
+    bounds = difference["percent_interval"]
+    return f"{difference['percent']:+.2f}" + (f" ({bounds[0]:+.2f}, {bounds[1]:+.2f})" if bounds else "")
+
+
+def as_csv(result: ResultDict, measures: Sequence[str]) -> str:
+    """Return a comparison as CSV, with one row for each policy and season."""
+    text, further = io.StringIO(), further_resources(result)
+    writer = csv.writer(text)
+    header = ["version", "scenario", "split", "policy", "seed", "year", *measures, "packages", "station"]
+    writer.writerow([*header, *(f"used_{name}" for name in further.values())])
+    run = [result["version"], spreadsheet_text(result["scenario"]["name"]), result["split"]]
+    packages = " ".join(f"{package}={version}" for package, version in result["packages"].items())
+    for label, policy in result["policies"].items():
+        for k, seed in enumerate(result["seeds"]):
+            row = [*run, spreadsheet_text(label), seed, result["years"][k]]
+            row += [policy[measure][k] for measure in measures]
+            row += [packages, spreadsheet_text(result["stations"][k])]
+            writer.writerow(row + [policy["resources"][k][resource] for resource in further])
+    return text.getvalue()
+
+
+class TitledTable(NamedTuple):
+    """This record holds a table's title, and its header and rows as text."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def benchmark_tables(result: ResultDict) -> list[TitledTable]:
+    """Return those of a benchmark's tables that have rows."""
+    return [table for table in (leaderboard(result), differences(result), recorded(result)) if table.rows]
+
+
+def leaderboard(result: ResultDict) -> TitledTable:
+    """Tabulate a benchmark's main scores, with the best policy first."""
+    tasks, kind = list(result["generated"]), "quick run of " * result["quick"]
+    rows = [
+        [label, *_scores(row, tasks), f"{1000 * row['seconds_per_decision']:.2f}"]
+        for label, row in _ranked(result).items()
+    ]
+    title = (
+        f"Scores on generated seasons, from none (0) to hindsight (100); {kind}protocol {result['protocol']}"
+    )
+    return TitledTable(title, [*_header(tasks), "ms per\ndecision"], rows)
+
+
+def differences(result: ResultDict) -> TitledTable:
+    """Tabulate each policy's lead over the next in rank."""
+    ranked, rows = [label for label, row in _ranked(result).items() if row["score"] is not None], []
+    for upper, lower in pairwise(ranked):
+        lead = result["policies"][upper]["against"][lower]
+        rows.append(
+            [f"{upper} over {lower}", with_interval(lead["mean"], lead["interval"]), f"{lead['chance']:.0%}"]
+        )
+    return TitledTable("Paired differences", ["Policies", "Points\n(95% interval)", "Seasons\nwon"], rows)
+
+
+def recorded(result: ResultDict) -> TitledTable:
+    """Tabulate the scores on the recorded test years, and say how well they agree with the main ones."""
+    tasks, agreement = list(result["recorded"]), result["agreement"]
+    title = "Scores on the recorded test years"
+    if agreement["mean_gap"] is not None:
+        title += f"; {agreement['mean_gap']:.1f} points from the generated ones on average"
+    if agreement["same_order"] is not None:
+        title += f", with {agreement['same_order']:.0%} of pairs in the same order"
+    rows = [[label, *_scores(row["recorded"], tasks)] for label, row in _ranked(result).items() if tasks]
+    return TitledTable(title, _header(tasks), rows)
+
+
+def _ranked(result: ResultDict) -> dict[str, Any]:
+    return dict(
+        sorted(
+            result["policies"].items(), key=lambda item: (item[1]["score"] is None, -(item[1]["score"] or 0))
+        )
+    )
+
+
+def _header(tasks: list[str]) -> list[str]:
+    return ["Policy", "Score\n(95% interval)", *(task.replace("-", "-\n") for task in tasks)]
+
+
+def _scores(row: dict[str, Any], tasks: list[str]) -> list[str]:
+    suite = MISSING if row["score"] is None else with_interval(row["score"], row["interval"])
+    return [suite, *(str(round(row["tasks"][task])) if task in row["tasks"] else MISSING for task in tasks)]
+
+
+def with_interval(value: float, bounds: list[float]) -> str:
+    """Format a score and its interval."""
+    return f"{value:.1f} ({bounds[0]:.1f}, {bounds[1]:.1f})"
