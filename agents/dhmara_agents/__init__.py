@@ -1,4 +1,4 @@
-"""Learned policies. Playing the stored ones needs only NumPy; training needs the extra `rl`."""
+"""This package holds learned policies. Playing them needs only NumPy; training needs the extra `rl`."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -8,14 +8,13 @@ from dhmara_agents.training.run import train
 from dhmara_gym.errors import require_extra
 
 if TYPE_CHECKING:
-    from dhmara_agents.training.field_agents import FieldsAsAgents
     from dhmara_agents.training.shared_policy import SharedFieldPolicy
-    from dhmara_agents.training.vec_env import make_vec_env
+    from dhmara_agents.training.vec_env import FieldsAsAgents, make_vec_env
 
 __all__ = ["FieldEnv", "FieldsAsAgents", "SharedFieldPolicy", "make_vec_env", "train"]
 
 _NEED_TORCH = {
-    "FieldsAsAgents": "field_agents",
+    "FieldsAsAgents": "vec_env",
     "SharedFieldPolicy": "shared_policy",
     "make_vec_env": "vec_env",
 }

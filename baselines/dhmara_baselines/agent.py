@@ -1,4 +1,4 @@
-"""`Agent`: something trained on one of the environments, and how it is to be played."""
+"""This module defines `Agent`, which describes a user's trained agent and how it is to be played."""
 
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
@@ -18,17 +18,26 @@ MAX_FRAMES = 1000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Agent:
-    """Any agent, for `compare` and `make_policy`. It is tied to no scenario. See docs/agents.md.
+    """An `Agent` makes a function, torch module or model playable by `compare` and `make_policy`.
 
-    Attributes:
+    It is tied to no scenario, and plays any whose spaces fit. See docs/agents.md.
+
+    Args:
         act: A function of the observation, a torch module, or a Stable-Baselines3 model or its .zip.
-        env: One of `ENVS`. By default it is told by the model or the wrapped environment, or else "doses".
-        observation_mode: "flat" or "structured", for doses and bids. The default is found likewise.
+        env: "doses", "bids", "field-by-field", "fields-as-agents" or "pettingzoo". By default the model or
+            the wrapped environment tells it, and otherwise it is "doses".
+        observation_mode: "flat" or "structured", for doses and bids. The default is found in the same way.
         wrappers: A list of functions from an environment to a wrapped one, the innermost first; or the
-            wrapped environment of training, to copy them from. By default a live model's own.
+            wrapped environment of training, to copy them from. The default is a live model's own.
         normalisation: A model's `VecNormalize`, or its file.
         frames: How many observations a model's `VecFrameStack` stacked.
-        deterministic: False samples the actions of a model or module.
+        deterministic: Whether a model or module takes its most likely action, instead of sampling one.
+
+    Example:
+        >>> from dhmara_baselines import Agent, compare
+        >>> never = Agent(lambda observation: 0, env="field-by-field")
+        >>> compare("tiny", {"never": never}, seasons=1, workers=1).values("never", "water_mm").tolist()
+        [0.0]
     """
 
     act: Any

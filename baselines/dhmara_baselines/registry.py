@@ -1,21 +1,28 @@
-"""`make_policy`: from a name to a policy."""
+"""This module makes a policy from its name, its file, or a user's own class, function or agent."""
 
 import inspect
 import logging
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dhmara_baselines.agent import Agent
 from dhmara_baselines.bidding.multibid import MultiBid
+from dhmara_baselines.extension import agent_loader
 from dhmara_baselines.policy import Policy
 from dhmara_baselines.rules.heuristics import DriestFirst, NoIrrigation, Random
-from dhmara_baselines.rules.lookup import LEARNED, is_trained
+from dhmara_baselines.rules.lookup import is_trained
 from dhmara_gym import Farm, InputError, Scenario, View
 from dhmara_gym.errors import unknown
 from dhmara_gym.support.importing import import_object
+
+
+def _pretrained(name: str, farm: Farm, solver: str = "auto") -> Policy:
+    return agent_loader().load_pretrained(name, farm, solver)
+
 
 # A factory takes the farm, or the scenario if it needs the training seasons or the chances of rain.
 POLICIES: dict[str, Callable[..., Policy] | str] = {
@@ -28,21 +35,30 @@ POLICIES: dict[str, Callable[..., Policy] | str] = {
     "priced-bids": "dhmara_baselines.bidding.priced:PricedBids",
     "hindsight": "dhmara_baselines.hindsight.reference:Hindsight",
     "optimal": "dhmara_baselines.exact.induction:optimal_policy",
-    "learned-bids": f"{LEARNED}:load_learned_bids",
-    "generalist": f"{LEARNED}:load_generalist",
-    "ppo": f"{LEARNED}:load_agent",
+    **{name: partial(_pretrained, name) for name in ("learned-bids", "generalist", "ppo")},
 }
 
 
 def make_policy(name: Any, env: Any, /, **options: Any) -> Policy:
-    """A policy for an environment's farm.
+    """Make a policy for an environment's farm.
 
     Args:
-        name: A built-in name; the path of a trained policy; or your own, as such or as "module:object".
-            That is an `Agent`, a Stable-Baselines3 model, a `Policy` subclass, an instance of one, or a
-            function from a `View` to levels.
+        name: A built-in name, the path of a trained policy, or your own, as such or as "module:object".
+            Your own is an `Agent`, a Stable-Baselines3 model, a `Policy` subclass, an instance of one, or a
+            function from a `View` to dose levels.
         env: An environment, a vector environment or a `Scenario`.
-        options: The policy's own arguments, such as `solver`.
+        **options: The policy's own arguments, such as `solver`.
+
+    Returns:
+        A `Policy` for that farm. Any reason why it may do badly there is logged as a warning.
+
+    Example:
+        >>> from dhmara_baselines import make_policy
+        >>> from dhmara_gym import FarmEnv
+        >>> env = FarmEnv("farm")
+        >>> _ = env.reset(seed=0)
+        >>> make_policy("driest-first", env).act(env.view()).shape
+        (20,)
     """
     scenario = getattr(getattr(env, "unwrapped", env), "scenario", env)
     if not isinstance(scenario, Scenario):
@@ -79,7 +95,7 @@ def _made(name: Any, scenario: Scenario, options: dict[str, Any]) -> Policy:
 
 
 def option_names(name: Any) -> list[str] | None:
-    """The options that a policy takes, or None if it takes any."""
+    """Return the names of the options that a policy takes, or None if it takes any."""
     name = _resolved(name)
     factory = _factory(name)
     if isinstance(factory, Policy):
@@ -95,7 +111,7 @@ def _is_loaded(name: Any) -> bool:
 
 
 def _resolved(name: Any) -> Any:
-    """The agent or model that a "module:object" names. Any other name stays as it is."""
+    """Return the agent or model that a "module:object" names. Any other name stays as it is."""
     if isinstance(name, str) and ":" in name and not is_trained(name):
         found = import_object(name)
         return found if _is_loaded(found) and not _is_policy(found) else name
@@ -107,12 +123,13 @@ def _is_policy(found: Any) -> bool:
 
 
 def _factory(name: Any) -> Any:
+    found: Any
     if isinstance(name, str) and name in POLICIES:
         found = POLICIES[name]
     elif isinstance(name, Agent):
-        found = f"{LEARNED}:load_own_agent"
+        found = agent_loader().load_own_agent
     elif is_trained(name):
-        found = f"{LEARNED}:load_trained"
+        found = agent_loader().load_trained
     elif isinstance(name, str) and ":" not in name:
         raise unknown("policy", name, POLICIES)
     else:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from dhmara_agents import train
-from dhmara_agents.toolkit import DEFAULTS, settings_for
+from dhmara_agents.training.settings import DEFAULTS, settings_for
 from dhmara_cli import arguments
 from dhmara_cli.output import json_option, print_json, print_table, progress_bar
 from dhmara_gym import InputError, load_scenario

@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 
 from dhmara_agents import train
 from dhmara_agents.playing.loading import PRETRAINED
-from dhmara_agents.playing.stored import Stored
+from dhmara_agents.playing.stored import StoredNetwork
 from dhmara_baselines import make_policy
 from dhmara_gym import FarmEnv, InputError
 
@@ -29,11 +29,11 @@ def test_every_array_of_a_policy_is_checked(name, tmp_path):
         ):
             np.savez(file, **rest, **change)
             with pytest.raises(InputError, match=f"is damaged: the array {key} "):
-                Stored.load(file)
+                StoredNetwork.load(file)
     for edit in ({"kind": "other"}, {"about": {}}, {"about": {"farm": 3}}, {"format": "other"}):
         np.savez(file, **whole | {"header": json.dumps(json.loads(whole["header"].item()) | edit)})
         with pytest.raises(InputError, match="is damaged"):
-            Stored.load(file)
+            StoredNetwork.load(file)
 
 
 def test_a_model_with_nan_is_refused(tmp_path):

@@ -3,8 +3,8 @@ import pytest
 
 from dhmara_agents import train
 from dhmara_agents.playing.loading import PRETRAINED, load_terminal_value
-from dhmara_agents.playing.stored import Stored
-from dhmara_agents.training.teacher import drawn_farm
+from dhmara_agents.playing.stored import StoredNetwork
+from dhmara_agents.training.distillation import draw_training_farm
 from dhmara_baselines import compare, make_policy, play_season
 from dhmara_gym import FarmEnv, InputError, load_scenario
 
@@ -18,7 +18,7 @@ def test_its_value_is_the_profit_to_come():
     env = FarmEnv("ample-water")
     policy, value = make_policy("generalist", env), load_terminal_value("generalist", env.farm)
     env.reset(seed=0)
-    foreseen = env.farm.area @ value.briefed(env.view())(env.view().fields)
+    foreseen = env.farm.area @ value.conditioned_on(env.view())(env.view().fields)
     earned = np.mean([play_season(env, policy, seed).profit for seed in range(30)])
     assert foreseen == pytest.approx(earned, rel=0.06)
 
@@ -46,7 +46,9 @@ def test_it_says_when_a_farm_is_unlike_its_training():
 
 def test_fine_tuning_starts_from_the_shipped_network(small_farm, tmp_path):
     train("generalist", small_farm, tmp_path, steps=100, rounds=1, updates=3, validation_seasons=1)
-    shipped, tuned = (Stored.load(path) for path in (PRETRAINED / "generalist.npz", tmp_path / "policy.npz"))
+    shipped, tuned = (
+        StoredNetwork.load(path) for path in (PRETRAINED / "generalist.npz", tmp_path / "policy.npz")
+    )
     assert 0 < np.abs(tuned.weights["first.weight"] - shipped.weights["first.weight"]).max() < 0.01
     scenario = load_scenario(small_farm)
     assert make_policy(str(tmp_path), scenario).caveats(scenario) == []
@@ -54,7 +56,7 @@ def test_fine_tuning_starts_from_the_shipped_network(small_farm, tmp_path):
 
 def test_training_from_scratch_can_leave_a_station_out(tmp_path):
     rng = np.random.default_rng(0)
-    farms = [drawn_farm(rng, "cordoba") for _ in range(20)]
+    farms = [draw_training_farm(rng, "cordoba") for _ in range(20)]
     assert {farm.settings.weather.station for farm in farms} == {"wageningen", "champion", "iowa", "tunis"}
     assert all(farm.farm.name.startswith("train-") for farm in farms)
     quick = {"steps": 200, "rounds": 2, "updates": 5, "width": 8, "validation_seasons": 1}

@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 from dhmara_agents import train
 from dhmara_agents.playing.inference import field_rows, perceptron
 from dhmara_agents.playing.loading import PRETRAINED
-from dhmara_agents.playing.stored import Stored
+from dhmara_agents.playing.stored import StoredNetwork
 from dhmara_agents.training.settings import settings_for
 from dhmara_baselines import compare, make_policy, play_season
 from dhmara_gym import FarmEnv, InputError, load_scenario
@@ -26,7 +26,7 @@ QUICK = {
 
 
 def weights(folder):
-    return Stored.load(folder / "policy.npz").weights
+    return StoredNetwork.load(folder / "policy.npz").weights
 
 
 def same(first, second):
@@ -169,7 +169,7 @@ def test_the_pretrained_files_are_small_and_say_how_they_were_made():
     files = list(PRETRAINED.glob("*.npz"))
     assert len(files) == 6
     assert sum(file.stat().st_size for file in files) < 2**20
-    assert all(Stored.load(file).about["command"].startswith("dhmara train ") for file in files)
+    assert all(StoredNetwork.load(file).about["command"].startswith("dhmara train ") for file in files)
 
 
 def test_a_stored_policy_explains_what_is_wrong_with_it(tmp_path):

@@ -1,5 +1,7 @@
 """A model is played as it was trained, or refused with the cause."""
 
+import inspect
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFram
 
 from dhmara_agents import FieldEnv, FieldsAsAgents, make_vec_env
 from dhmara_baselines import Agent, compare, make_policy
+from dhmara_baselines.extension import AgentLoader, agent_loader
 from dhmara_gym import FarmEnv, InputError, load_scenario
 
 FIELDS = "dhmara/FieldByField-v0"
@@ -185,3 +188,15 @@ def test_a_bare_module_or_function_of_observations_is_pointed_to_agent(bare, sce
 def test_a_registered_id_is_not_called_unknown(name):
     with pytest.raises(InputError, match="has no native vector environment"):
         make_vec_env(name, 2)
+
+
+def test_the_loader_provides_what_the_baselines_call():
+    def parameters(function):
+        return [
+            (p.name, p.default) for p in inspect.signature(function).parameters.values() if p.name != "self"
+        ]
+
+    wanted = {name: method for name, method in vars(AgentLoader).items() if name.startswith("load_")}
+    assert wanted
+    for name, method in wanted.items():
+        assert parameters(getattr(agent_loader(), name)) == parameters(method)

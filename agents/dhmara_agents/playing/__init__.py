@@ -1,1 +1,1 @@
-"""Trained networks as policies, on NumPy alone."""
+"""This package plays trained networks as policies, with NumPy alone."""

@@ -1,13 +1,15 @@
-"""The circumstances in which a network was trained, and how a scenario departs from them."""
+"""This module records a network's training conditions, and tells when a scenario departs from them."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from dhmara_agents.playing.situation import cost_in_crop, outlook
+from dhmara_agents.playing.generalist_inputs import cost_in_crop, crop_features
 from dhmara_gym import Scenario, load_scenario
-from dhmara_gym.toolkit import BUILT_IN, OUTLOOK, RADIATION, RAIN, TMAX, TMIN
+from dhmara_gym.crop.outlook import OUTLOOK
+from dhmara_gym.scenario.load import BUILT_IN
+from dhmara_gym.weather.record import RADIATION, RAIN, TMAX, TMIN
 
 Conditions = dict[str, float]
 Ranges = dict[str, list[float]]
@@ -16,7 +18,7 @@ TOLERANCE = 0.2  # a smaller relative difference is not worth a note
 
 
 def conditions_of(scenario: Scenario) -> Conditions:
-    """A few numbers that decide how much it pays to irrigate, by name."""
+    """Return, by name, a few numbers that decide how much it pays to irrigate."""
     farm, weather = scenario.farm, scenario.source("train").known.point.mean(axis=0)
     hectares = farm.area.sum()
     found = {
@@ -33,7 +35,7 @@ def conditions_of(scenario: Scenario) -> Conditions:
 
 
 def caveats(about: dict[str, Any], scenario: Scenario) -> list[str]:
-    """One note if the scenario differs clearly from that of a stored network, of which `about` tells."""
+    """Return a note if the scenario differs clearly from the one in a stored network's `about`."""
     here = conditions_of(scenario)
     trained = about.get("conditions") or _inferred(about, here)
     phrases = []
@@ -49,15 +51,15 @@ def caveats(about: dict[str, Any], scenario: Scenario) -> list[str]:
     ]
 
 
-def widened(ranges: Ranges, scenario: Scenario) -> Ranges:
-    """The least and the most of each of the generalist's conditions, with one more scenario."""
+def widen_ranges(ranges: Ranges, scenario: Scenario) -> Ranges:
+    """Return the lowest and highest value of each condition, extended to cover one more scenario."""
     found = _general_conditions(scenario)
     both = {name: [value, *ranges.get(name, [])] for name, value in found.items()}
     return ranges | {name: [min(values), max(values)] for name, values in both.items()}
 
 
 def outside_training(about: dict[str, Any], scenario: Scenario) -> list[str]:
-    """One note if the scenario lies clearly outside the ranges of a generalist, of which `about` tells."""
+    """Return a note if the scenario lies clearly outside the ranges in a generalist's `about`."""
     phrases = []
     for name, now in _general_conditions(scenario).items():
         low, high = about["ranges"].get(name, (math.inf, math.inf))
@@ -72,11 +74,15 @@ def outside_training(about: dict[str, Any], scenario: Scenario) -> list[str]:
 
 
 def _general_conditions(scenario: Scenario) -> Conditions:
-    """The generalist counts money in tonnes, and meets any size of budget as one runs out."""
+    """Return the conditions that matter to the generalist.
+
+    Prices are left out because it counts money in tonnes of the crop. The budget is left out because it
+    meets every size of budget as one runs out.
+    """
     farm, found = scenario.farm, conditions_of(scenario)
     for name in ("price of the crop", "price of water", "machines' cost per unit", "budget per ha"):
         found.pop(name, None)
-    start = outlook(farm.fields(farm.initial_states, 0), scenario.source("train").known.point)
+    start = crop_features(farm.fields(farm.initial_states, 0), scenario.source("train").known.point)
     means = dict(zip(OUTLOOK, np.average(start, axis=0, weights=farm.area).tolist(), strict=True))
     return found | {
         "kg of crop that a mm·ha costs": 1000 * cost_in_crop(farm),
@@ -88,7 +94,7 @@ def _general_conditions(scenario: Scenario) -> Conditions:
 
 
 def _inferred(about: dict[str, Any], here: Conditions) -> Conditions:
-    """The conditions of a file that does not list them: a built-in scenario's, or else just its prices."""
+    """Infer the conditions of an older file from its built-in scenario, or else from its prices."""
     farm, command = about["farm"], about.get("command") or ""
     if farm["name"] in BUILT_IN and f"--scenario {farm['name']} " in command and "--weather" not in command:
         return conditions_of(load_scenario(farm["name"]))

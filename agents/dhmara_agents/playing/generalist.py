@@ -1,33 +1,46 @@
-"""One network for any wheat farm: the value of a field's state, and the worth of the farm's budget."""
+"""This module plays the generalist, one value network for any wheat farm.
+
+The network estimates the value of a field's state and the shadow price of the farm's water budget.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from dhmara_agents.playing import conditions
+from dhmara_agents.playing.generalist_inputs import (
+    LIMITED,
+    Scarcity,
+    after_doses,
+    crop_features,
+    network_inputs,
+)
 from dhmara_agents.playing.inference import Weights, perceptron
-from dhmara_agents.playing.situation import LIMITED, Scarcity, joined, outlook, watered
-from dhmara_agents.playing.stored import Stored
+from dhmara_agents.playing.stored import StoredNetwork
 from dhmara_baselines import Bids
-from dhmara_baselines.toolkit import BiddingPolicy
+from dhmara_baselines.bidding.multibid import BiddingPolicy
 from dhmara_gym import Farm, FieldBatch, Plan, Scenario, View
-from dhmara_gym.toolkit import MoistureFilter, wheat_of
+from dhmara_gym.crop.wheat import wheat_of
+from dhmara_gym.simulation.readings import MoistureFilter
 
 PRICE_UNIT = 0.05  # t per mm·ha, for an output of 1
 
 
-def worth(weights: Weights, inputs: np.ndarray, doses: np.ndarray) -> np.ndarray:
-    """(k, s) in t/ha: the profit still to come after each dose, less the budget that the dose takes."""
-    after = watered(inputs, doses)
+def dose_values(weights: Weights, inputs: np.ndarray, doses: np.ndarray) -> np.ndarray:
+    """Return the profit still to come after each dose, less the dose's share of the budget.
+
+    The result has shape (fields, doses) and is in tonnes of the crop per hectare.
+    """
+    after = after_doses(inputs, doses)
     outputs = perceptron(weights, after.reshape(-1, after.shape[2])).reshape(len(inputs), -1, 2)
     budget_price = PRICE_UNIT * outputs[:, :1, 1] * inputs[:, LIMITED, None]
     return np.asarray(outputs[..., 0] - budget_price * doses)
 
 
 class Generalist(BiddingPolicy):
-    """Multi-bid in which a bid is the network's value of the field after the dose, less the dose's cost."""
+    """This policy bids the network's value of a field after each dose, less the dose's cost."""
 
-    def __init__(self, farm: Farm, stored: Stored, solver: str = "auto") -> None:
+    def __init__(self, farm: Farm, stored: StoredNetwork, solver: str = "auto") -> None:
         wheat_of(farm.clients, "generalist")
         super().__init__(farm, solver)
         self.weights, self.about = stored.weights, stored.about
@@ -48,53 +61,56 @@ class Generalist(BiddingPolicy):
         return plan
 
     def inputs(self, view: View) -> np.ndarray:
-        """(m, INPUTS) today's, before any dose."""
+        """Return today's network inputs before any dose, with a row for each field."""
         self._fields, weather = self._filter.estimate(view), view.forecast.point()
-        self._expected, rows = weather[0], outlook(self._fields, weather)
-        return joined(rows, self._scarcity.summary(rows, view.budget[0]))
+        self._expected, rows = weather[0], crop_features(self._fields, weather)
+        return network_inputs(rows, self._scarcity.summary(rows, view.budget[0]))
 
     def bids(self, view: View) -> Bids:
-        tonnes = worth(self.weights, self.inputs(view), self._doses) * self._fields.active[:, None]
+        tonnes = dose_values(self.weights, self.inputs(view), self._doses) * self._fields.active[:, None]
         return Bids(None, None, self.farm.volumes, self._euros * tonnes - self._cost)
 
 
-class LookingAhead:
-    """The network on the later days of a rollout. The farm's scarcity stays that of the day of the bids."""
+class GeneralistInRollout:
+    """This base class evaluates the network on the later days of a rollout.
 
-    def __init__(self, farm: Farm, stored: Stored) -> None:
+    The farm's scarcity of water and machines is held at its value on the day of the bids.
+    """
+
+    def __init__(self, farm: Farm, stored: StoredNetwork) -> None:
         wheat_of(farm.clients, "generalist")
         self.farm, self.weights, self.about = farm, stored.weights, stored.about
         self._scarcity = Scarcity(farm)
 
     def caveats(self, scenario: Scenario) -> list[str]:
-        """As for a policy."""
+        """Return a note if the scenario is unlike those of the network's training."""
         return conditions.outside_training(self.about, scenario)
 
-    def _worth_from(self, view: View, doses: np.ndarray) -> Callable[[FieldBatch], np.ndarray]:
+    def _values_for(self, view: View, doses: np.ndarray) -> Callable[[FieldBatch], np.ndarray]:
         weather, today = view.forecast.point(), view.fields.day
-        summary = self._scarcity.summary(outlook(view.fields, weather), view.budget[0])
+        summary = self._scarcity.summary(crop_features(view.fields, weather), view.budget[0])
 
         def later(fields: FieldBatch) -> np.ndarray:
-            inputs = joined(outlook(fields, weather[fields.day - today :]), summary)
-            return worth(self.weights, inputs, doses.astype(np.float32)) * self.farm.product_price[0]
+            inputs = network_inputs(crop_features(fields, weather[fields.day - today :]), summary)
+            return dose_values(self.weights, inputs, doses.astype(np.float32)) * self.farm.product_price[0]
 
         return later
 
 
-class GeneralistValue(LookingAhead):
-    """A terminal value for `rollout`."""
+class GeneralistValue(GeneralistInRollout):
+    """This class uses the generalist as the terminal value of `rollout`."""
 
-    def briefed(self, view: View) -> Callable[[FieldBatch], np.ndarray]:
-        """The € per hectare still to come, for fields on any later day."""
-        later = self._worth_from(view, np.zeros(1))
+    def conditioned_on(self, view: View) -> Callable[[FieldBatch], np.ndarray]:
+        """Return a function that gives the € per hectare still to come for fields on a later day."""
+        later = self._values_for(view, np.zeros(1))
         return lambda fields: later(fields)[:, 0]
 
 
-class GeneralistBase(LookingAhead):
-    """A base policy: the best dose at the fleet's mean cost, with no other limit on the machines."""
+class GeneralistBase(GeneralistInRollout):
+    """This base policy picks the best dose at the fleet's mean cost, ignoring the machines' limits."""
 
-    def briefed(self, view: View) -> Callable[[FieldBatch], np.ndarray]:
-        """The doses for fields on any later day."""
-        farm, later = self.farm, self._worth_from(view, self.farm.doses[:, 0])
+    def conditioned_on(self, view: View) -> Callable[[FieldBatch], np.ndarray]:
+        """Return a function that gives the doses for fields on a later day."""
+        farm, later = self.farm, self._values_for(view, self.farm.doses[:, 0])
         cost = farm.doses @ (farm.resource_price + farm.visit_price())
         return lambda fields: farm.doses[(later(fields) - cost).argmax(axis=1)]

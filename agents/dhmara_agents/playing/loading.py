@@ -1,45 +1,35 @@
-"""Trained policies by name or file. `dhmara_baselines.make_policy` comes here for them."""
+"""This module loads trained policies by name or file. It implements `dhmara_baselines.extension`."""
 
 from pathlib import Path
 from typing import Any
 
 from dhmara_agents.playing.generalist import Generalist, GeneralistBase, GeneralistValue
-from dhmara_agents.playing.learned_bids import LearnedBids
-from dhmara_agents.playing.networks import Agent, LearnedBase
-from dhmara_agents.playing.stored import Stored
-from dhmara_agents.scoring.fitting import fitted
-from dhmara_baselines import Agent as OwnAgent
-from dhmara_baselines import MultiBid, Policy
+from dhmara_agents.playing.networks import LearnedBase, LearnedBids, OfferPolicy
+from dhmara_agents.playing.stored import StoredNetwork
+from dhmara_agents.scoring.interfaces import policy_for_agent
+from dhmara_baselines import Agent, MultiBid, Policy
 from dhmara_gym import Farm, InputError, Scenario
+from dhmara_gym.clients.rules import BasePolicy
 from dhmara_gym.errors import require_extra
-from dhmara_gym.toolkit import BasePolicy
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
 
 
-def load_agent(farm: Farm, solver: str = "auto") -> Policy:
-    """Policy `ppo`."""
-    return from_stored(_pretrained("ppo", farm), farm, solver)
+def load_pretrained(name: str, farm: Farm, solver: str = "auto") -> Policy:
+    """Return the shipped policy "ppo", "learned-bids" or "generalist"."""
+    return from_stored(
+        pretrained_generalist() if name == "generalist" else _pretrained(name, farm), farm, solver
+    )
 
 
-def load_learned_bids(farm: Farm, solver: str = "auto") -> Policy:
-    """Policy `learned-bids`."""
-    return from_stored(_pretrained("learned-bids", farm), farm, solver)
-
-
-def load_generalist(farm: Farm, solver: str = "auto") -> Policy:
-    """Policy `generalist`."""
-    return Generalist(farm, pretrained_generalist(), solver)
-
-
-def pretrained_generalist() -> Stored:
-    """The shipped network for any wheat farm."""
-    return Stored.load(PRETRAINED / "generalist.npz")
+def pretrained_generalist() -> StoredNetwork:
+    """Return the shipped network for any wheat farm."""
+    return StoredNetwork.load(PRETRAINED / "generalist.npz")
 
 
 def load_terminal_value(source: str | Path, farm: Farm) -> GeneralistValue:
-    """The value of the shipped "generalist", or of one in a file or a run's folder."""
-    stored = pretrained_generalist() if source == "generalist" else Stored.load(_file(source))
+    """Return the terminal value of the shipped "generalist", or of one in a file or a run's folder."""
+    stored = pretrained_generalist() if source == "generalist" else StoredNetwork.load(_file(source))
     if stored.kind != "generalist":
         raise InputError(
             f"{source}: holds no true value; a terminal value comes from dhmara train generalist"
@@ -47,31 +37,22 @@ def load_terminal_value(source: str | Path, farm: Farm) -> GeneralistValue:
     return GeneralistValue(farm, stored)
 
 
-def load_policy(farm: Farm, source: Any, solver: str = "auto") -> Policy:
-    """A policy from a run's folder, a stored network (.npz), or the SB3 model that a run is training."""
-    if hasattr(source, "predict"):
-        from dhmara_agents.training.sb3_models import in_training
-
-        return in_training(source, farm, solver)
-    return from_stored(_fitting(_file(source), farm), farm, solver)
-
-
 def load_trained(
     scenario: Scenario, source: Any, solver: str = "auto", normalisation: str | None = None
 ) -> Policy:
-    """As `load_policy`, but also from any SB3 model or its .zip."""
+    """Return the policy in a run's folder, an .npz file, or a Stable-Baselines3 model or its .zip."""
     if not hasattr(source, "predict") and (source := _file(source)).suffix.lower() != ".zip":
-        return load_policy(scenario.farm, source, solver)
-    return fitted(OwnAgent(source, normalisation=normalisation), scenario, solver)
+        return from_stored(_fitting(source, scenario.farm), scenario.farm, solver)
+    return policy_for_agent(Agent(source, normalisation=normalisation), scenario, solver)
 
 
-def load_own_agent(scenario: Scenario, agent: OwnAgent, solver: str = "auto") -> Policy:
-    """The policy that plays a user's agent."""
-    return fitted(agent, scenario, solver)
+def load_own_agent(scenario: Scenario, agent: Agent, solver: str = "auto") -> Policy:
+    """Return the policy that plays a user's agent."""
+    return policy_for_agent(agent, scenario, solver)
 
 
 def load_base_policy(source: Any, farm: Farm) -> BasePolicy | GeneralistBase:
-    """A base policy from the same kinds of source, or a pretrained one: "learned" or "generalist"."""
+    """Return the base policy "learned" or "generalist", or the one in a folder, file or model."""
     if source == "generalist":
         return GeneralistBase(farm, pretrained_generalist())
     if source == "learned":
@@ -84,18 +65,18 @@ def load_base_policy(source: Any, farm: Farm) -> BasePolicy | GeneralistBase:
             raise InputError(f"{source}: is a whole policy; a base policy comes from dhmara train base")
         return LearnedBase(farm, stored)
     require_extra("rl", "torch", "stable_baselines3")
-    from dhmara_agents.training.sb3_models import ModelBase
+    from dhmara_agents.scoring.sb3 import ModelBasePolicy
 
-    return ModelBase(source, farm)
+    return ModelBasePolicy(source, farm)
 
 
-def from_stored(stored: Stored, farm: Farm, solver: str = "auto") -> Policy:
-    """The policy that plays a stored network. A base policy plays inside `multibid`."""
+def from_stored(stored: StoredNetwork, farm: Farm, solver: str = "auto") -> Policy:
+    """Return the policy that plays a stored network. A base policy plays inside `multibid`."""
     if stored.kind == "base":
         return MultiBid(farm, LearnedBase(farm, stored), solver)
     if stored.kind == "generalist":
         return Generalist(farm, stored, solver)
-    return (Agent if stored.kind == "agent" else LearnedBids)(farm, stored, solver)
+    return (OfferPolicy if stored.kind == "agent" else LearnedBids)(farm, stored, solver)
 
 
 def _file(source: str | Path) -> Path:
@@ -105,18 +86,18 @@ def _file(source: str | Path) -> Path:
     return path / ("policy.zip" if (path / "policy.zip").exists() else "policy.npz")
 
 
-def _fitting(path: Path, farm: Farm) -> Stored:
-    stored = Stored.load(path)
+def _fitting(path: Path, farm: Farm) -> StoredNetwork:
+    stored = StoredNetwork.load(path)
     if reason := stored.mismatch(farm):
         raise InputError(f"{path}: does not fit the scenario: {reason}")
     return stored
 
 
-def _pretrained(algorithm: str, farm: Farm) -> Stored:
-    """The shipped network with this farm's doses and features."""
+def _pretrained(algorithm: str, farm: Farm) -> StoredNetwork:
+    """Return the shipped network that has this farm's doses and features."""
     reasons = []
     for path in sorted(PRETRAINED.glob(f"{algorithm}-*.npz")):
-        stored = Stored.load(path)
+        stored = StoredNetwork.load(path)
         if (reason := stored.mismatch(farm)) is None:
             return stored
         reasons.append(f"{path.stem}: {reason}")

@@ -1,4 +1,4 @@
-"""The file format of trained policies: NumPy arrays and a JSON description, without pickle."""
+"""This module reads and writes trained networks, as NumPy arrays and a JSON header without pickle."""
 
 import json
 import zipfile
@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from dhmara_agents.playing.inference import SKY
-from dhmara_agents.playing.situation import INPUTS
+from dhmara_agents.playing.generalist_inputs import INPUTS
+from dhmara_agents.playing.inference import TIME_AND_WEATHER
 from dhmara_gym import Farm, InputError
+from dhmara_gym.clients.batch import UNNAMED
 from dhmara_gym.support.files import atomic_path
-from dhmara_gym.toolkit import UNNAMED
 
 FORMAT, VERSION = "dhmara-policy", 1
 MAX_BYTES = 200 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
-    """A trained network.
+class StoredNetwork:
+    """This class holds a trained network and a description of its training.
 
     Attributes:
         kind: "agent" (scores for the allocator), "value" (for learned bids), "base" (a base policy) or
@@ -41,7 +41,7 @@ class Stored:
             np.savez_compressed(file, **arrays)
 
     @classmethod
-    def load(cls, path: str | Path) -> "Stored":
+    def load(cls, path: str | Path) -> "StoredNetwork":
         """Read what `save` wrote."""
         try:
             with zipfile.ZipFile(path) as archive:
@@ -70,7 +70,7 @@ class Stored:
         return stored
 
     def defect(self) -> str | None:
-        """Why this network cannot be played on any farm, or None."""
+        """Return why this network cannot be played on any farm, or None if it is sound."""
         try:
             shapes = self._shapes()
         except (KeyError, TypeError, ValueError):
@@ -86,7 +86,7 @@ class Stored:
         return None
 
     def _shapes(self) -> dict[str, tuple[int, ...]]:
-        """The arrays that the kind and the farm call for. The hidden layers may have any width."""
+        """Return the shape that each array must have. The hidden layers may have any width."""
         farm = self.about["farm"]
         if not {"name", "prices"} <= set(farm):
             raise KeyError("farm")
@@ -100,8 +100,8 @@ class Stored:
         features, levels = int(farm["field_features"]), len(farm["doses"])
         resources = np.array(farm["doses"], float).reshape(levels, -1).shape[1]
         inputs, outputs, scalars = {
-            "agent": (2 * features + len(SKY) + resources, levels - 1, ["squashed"]),
-            "value": (2 * (features - 1) + len(SKY), 1, ["scale"]),
+            "agent": (2 * features + len(TIME_AND_WEATHER) + resources, levels - 1, ["squashed"]),
+            "value": (2 * (features - 1) + len(TIME_AND_WEATHER), 1, ["scale"]),
             "base": (features - 1, levels, []),
             "generalist": (len(INPUTS), 2, ["scale"]),
         }[self.kind]
@@ -113,7 +113,7 @@ class Stored:
         return shapes | dict.fromkeys(scalars, ())
 
     def mismatch(self, farm: Farm) -> str | None:
-        """Why this network does not fit a farm, or None. The number of fields never matters."""
+        """Return why this network does not fit a farm, or None. The number of fields never matters."""
         if self.kind == "generalist":  # it takes any doses and prices, and checks for wheat itself
             return None
         trained, here = self.about["farm"], describe(farm)
@@ -131,7 +131,7 @@ class Stored:
 
 
 def describe(farm: Farm) -> dict[str, Any]:
-    """What a network depends on."""
+    """Return the properties of a farm that a network depends on."""
     return {
         "name": farm.name,
         "field_features": len(farm.layout.field),

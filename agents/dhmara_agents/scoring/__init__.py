@@ -1,1 +1,1 @@
-"""Users' own agents as policies: the work behind `dhmara_baselines.Agent`."""
+"""This package turns a user's `dhmara_baselines.Agent` into a policy that can be scored."""

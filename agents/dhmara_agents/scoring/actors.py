@@ -1,4 +1,4 @@
-"""What turns observations into actions. Here it is a function; torch and SB3 have files of their own."""
+"""This module defines actors, which turn observations into actions, and the actor for a plain function."""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from dhmara_agents.scoring.interfaces import Spaces
+from dhmara_agents.scoring.wrappers import Spaces
 from dhmara_gym import InputError
 
 EXTRAS = ("mask", "rng")  # what a function can ask for, by naming a parameter so
 
 
 class Actor(ABC):
-    """An agent without its environment."""
+    """An actor is the part of a user's agent that chooses actions, without environment or wrappers."""
 
     name = "the agent"
     needs_masks = False
@@ -31,24 +31,24 @@ class Actor(ABC):
 
     @abstractmethod
     def begin(self, actions: spaces.Space[Any], rng: np.random.Generator) -> None:
-        """Forget the last season."""
+        """Start a season with this action space and generator, and forget the last season."""
 
     @abstractmethod
     def act(self, observation: Any, mask: np.ndarray | None) -> Any:
-        """The action for one observation."""
+        """Return the action for one observation."""
 
     def act_for_each(self, rows: np.ndarray) -> Any:
-        """An action for each row of observations."""
+        """Return an action for each row of observations."""
         return self.act(rows, None)
 
     def act_for_machines(self, observations: dict[str, Any]) -> Any:
-        """PettingZoo's actions. The machines share the network."""
+        """Return PettingZoo's dictionary of actions. All machines share the network."""
         actions = self.act_for_each(np.stack(list(observations.values())))
         return dict(zip(observations, actions, strict=True))
 
 
 class FunctionActor(Actor):
-    """A function, or a callable object whose `reset()` clears its memory."""
+    """This actor calls a function, or a callable object whose `reset()` clears its memory."""
 
     def __init__(self, function: Any) -> None:
         signature = inspect.signature(function)

@@ -1,4 +1,4 @@
-"""A torch module as an agent."""
+"""This module plays a torch module as an actor."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ def check_weights(module: Any, name: str) -> None:
 
 
 class TorchActor(Actor):
-    """A copy of a module that maps a batch of observations to actions, logits or a distribution."""
+    """This actor runs a copy of a module that maps observations to actions, logits or a distribution."""
 
     def __init__(self, module: torch.nn.Module, deterministic: bool) -> None:
         self.name, self._deterministic = type(module).__name__, deterministic

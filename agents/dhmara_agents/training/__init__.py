@@ -1,1 +1,1 @@
-"""Training, and all else that needs torch or Stable-Baselines3."""
+"""This package trains policies, and provides environments and a policy class for Stable-Baselines3."""

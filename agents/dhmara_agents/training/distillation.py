@@ -1,32 +1,103 @@
-"""Fitting the generalist to the bids of `priced-bids`, on all the examples gathered so far."""
+"""This module trains the generalist to imitate the bids of `priced-bids`, as DAgger does.
+
+The network plays seasons, `priced-bids` labels some of their days with its own bids, and the network is
+fitted to all the examples gathered so far.
+"""
 
 import io
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch.nn.functional import smooth_l1_loss
 
-from dhmara_agents.playing.conditions import widened
-from dhmara_agents.playing.generalist import PRICE_UNIT
+from dhmara_agents.playing.conditions import widen_ranges
+from dhmara_agents.playing.generalist import PRICE_UNIT, Generalist
+from dhmara_agents.playing.generalist_inputs import INPUTS, LIMITED, after_doses
 from dhmara_agents.playing.loading import pretrained_generalist
-from dhmara_agents.playing.situation import INPUTS, LIMITED, watered
-from dhmara_agents.playing.stored import Stored, describe
+from dhmara_agents.playing.stored import StoredNetwork, describe
 from dhmara_agents.training.settings import TrainSettings
-from dhmara_agents.training.teacher import Examples, drawn_farm, taught_season
 from dhmara_agents.training.value_network import ValueNetwork
-from dhmara_gym import InputError, Scenario
+from dhmara_baselines import Policy, make_policy
+from dhmara_baselines.benchmarking.run import without_notes
+from dhmara_baselines.bidding.priced import PricedBids
+from dhmara_gym import FarmEnv, InputError, Scenario, random_scenario
+from dhmara_gym.crop.wheat import wheat_of
 from dhmara_gym.support.files import write_bytes
-from dhmara_gym.toolkit import wheat_of
 
+LABEL_EVERY, SAMPLES = 4, 24  # the teacher samples few futures, because the fit averages their noise away
+OTHER_PRICES = 0.3  # the share of drawn farms whose water costs from €0.05 to €50, not the generator's
+
+_sources: dict[str, Any] = {}  # by station
 GAIN_UNIT = 0.02  # t/ha. Errors in a dose's gain count in these, and errors in the value in tonnes
 MOST_EXAMPLES = 2_000_000  # the oldest go first
 
 
+class BidExamples(NamedTuple):
+    """Each of these n examples is a field on some day. Values are in tonnes of the crop per hectare."""
+
+    inputs: np.ndarray  # (n, INPUTS)
+    dose_values: np.ndarray  # (n, s) as `generalist.dose_values` should give it
+    budget_price: np.ndarray  # (n,) per mm
+
+
+def draw_training_farm(rng: np.random.Generator, without: str | None = None) -> Scenario:
+    """Draw a random training farm at any station except `without`, sometimes with a new water price."""
+    with without_notes():  # a user could not act on notes about a random farm
+        while True:
+            scenario = random_scenario(int(rng.integers(2**40)), "train")
+            if scenario.settings.weather.station != without:
+                break
+    # A station's farms share their seasons, and fitting a generator to those is slow.
+    scenario = replace(
+        scenario, sources=_sources.setdefault(scenario.settings.weather.station, scenario.sources)
+    )
+    if rng.random() >= OTHER_PRICES:
+        return scenario
+    price = np.exp(rng.uniform(np.log(0.05), np.log(50), 1))
+    return replace(scenario, farm=replace(scenario.farm, resource_price=price))
+
+
+def label_season(scenario: Scenario, network: StoredNetwork, seed: int, by_rule: bool) -> BidExamples:
+    """Let the network play a season, and return the bids of `priced-bids` in the states that it reaches.
+
+    An untrained network would reach no useful states, so `by_rule` lets a threshold rule play in its place.
+    """
+    farm, env = scenario.farm, FarmEnv(scenario)
+    student, teacher = (
+        Generalist(farm, network),
+        PricedBids(farm, samples=SAMPLES, every=2 * LABEL_EVERY, threads=1),
+    )
+    player: Policy = student
+    if by_rule:
+        player = make_policy("threshold", scenario, trigger=0.3, level=1, start=0, stop=0.8, rain_credit=1)
+    env.reset(seed=seed)
+    teacher.reset(seed)
+    examples, over = [], False
+    while not over:
+        view = env.view()
+        if view.day % LABEL_EVERY == seed % LABEL_EVERY:
+            bids, growing = teacher.bids(view), view.fields.active
+            euros = (bids.values + farm.volumes @ farm.resource_price) / farm.area[:, None]
+            assert bids.prices is not None
+            budget_price = np.full(len(euros), bids.prices.budget)
+            example = (
+                student.inputs(view),
+                euros / farm.product_price[0],
+                budget_price / farm.product_price[0],
+            )
+            examples.append([column[growing].astype(np.float32) for column in example])
+        over = env.step(player.act(view))[2]
+    return BidExamples(*(np.concatenate(column) for column in zip(*examples, strict=True)))
+
+
 class Distillation:
-    """The network, its optimiser and its examples. It starts from the shipped one, unless it is to learn
-    from `random_farms`."""
+    """This learner holds the generalist's network, its optimiser and its examples.
+
+    It starts from the shipped network, unless the settings ask for `random_farms`.
+    """
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         wheat_of(scenario.farm.clients, "generalist")
@@ -34,7 +105,7 @@ class Distillation:
             raise InputError("generalist counts in tonnes of the crop, so the crop needs a price above 0")
         self.settings = settings
         self.scenario = scenario
-        self.examples: Examples | None = None
+        self.examples: BidExamples | None = None
         self.ranges: dict[str, list[float]] = {}
         if settings.random_farms:
             self.network = ValueNetwork(len(INPUTS), settings.width, outputs=2)
@@ -44,10 +115,10 @@ class Distillation:
             self.network.load_state_dict({name: torch.as_tensor(array) for name, array in start.items()})
         self.optimiser = torch.optim.Adam(self.network.parameters())
 
-    def export(self) -> Stored:
-        """The network as it stands."""
+    def export(self) -> StoredNetwork:
+        """Return the network as it stands."""
         about = {"farm": describe(self.scenario.farm), "ranges": self.ranges}
-        return Stored("generalist", self.network.export(), about)
+        return StoredNetwork("generalist", self.network.export(), about)
 
     def save(self, folder: Path) -> None:
         """Write a checkpoint."""
@@ -60,33 +131,33 @@ class Distillation:
         network, optimiser, examples, self.ranges = torch.load(folder / "state.pt", weights_only=True)
         self.network.load_state_dict(network)
         self.optimiser.load_state_dict(optimiser)
-        self.examples = Examples(*(column.numpy() for column in examples))
+        self.examples = BidExamples(*(column.numpy() for column in examples))
 
     def round(self, index: int, seed: int, logger: Any) -> None:
         """Gather a round's examples, and fit."""
         settings, rng, network = self.settings, np.random.default_rng(seed), self.export()
         untrained, gathered = bool(self.network.scale == 0), 0
-        parts: list[Examples] = []
+        parts: list[BidExamples] = []
         while gathered < settings.steps_per_round:
-            scenario = drawn_farm(rng, settings.without) if settings.random_farms else self.scenario
-            parts.append(taught_season(scenario, network, seed + len(parts), by_rule=untrained))
+            scenario = draw_training_farm(rng, settings.without) if settings.random_farms else self.scenario
+            parts.append(label_season(scenario, network, seed + len(parts), by_rule=untrained))
             gathered += len(parts[-1].inputs)
-            self.ranges, self.doses = widened(self.ranges, scenario), scenario.farm.doses[:, 0]
+            self.ranges, self.doses = widen_ranges(self.ranges, scenario), scenario.farm.doses[:, 0]
         columns = zip(*([self.examples] if self.examples else []), *parts, strict=True)
-        self.examples = Examples(*(np.concatenate(column)[-MOST_EXAMPLES:] for column in columns))
+        self.examples = BidExamples(*(np.concatenate(column)[-MOST_EXAMPLES:] for column in columns))
         if untrained:
-            self.network.standardise(watered(self.examples.inputs, self.doses).reshape(-1, len(INPUTS)))
+            self.network.standardise(after_doses(self.examples.inputs, self.doses).reshape(-1, len(INPUTS)))
             self.network.scale += 1
         logger.record("train/loss", self._fit(self.examples, settings.rate_in(index), rng))
 
-    def _fit(self, examples: Examples, learning_rate: float, rng: np.random.Generator) -> float:
-        """Fit the value, what each dose adds to it, and the budget's price. Returns the mean loss."""
+    def _fit(self, examples: BidExamples, learning_rate: float, rng: np.random.Generator) -> float:
+        """Fit the value, what each dose adds to it, and the budget's price. Return the mean loss."""
         updates, doses, total = self.settings.updates, torch.tensor(self.doses, dtype=torch.float32), 0.0
         for update in range(updates):
             self.optimiser.param_groups[0]["lr"] = learning_rate * min(1, 3 * (1 - update / updates))
             rows = rng.integers(len(examples.inputs), size=self.settings.batch)
             inputs, wanted, price = (torch.as_tensor(column[rows]) for column in examples)
-            outputs = self.network(torch.as_tensor(watered(inputs.numpy(), doses.numpy())))
+            outputs = self.network(torch.as_tensor(after_doses(inputs.numpy(), doses.numpy())))
             budget_price = PRICE_UNIT * outputs[:, 0, 1] * inputs[:, LIMITED]
             error = outputs[..., 0] - budget_price[:, None] * doses - wanted
             errors = (

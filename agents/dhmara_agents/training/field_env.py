@@ -1,4 +1,4 @@
-"""One field with all the machines it wants, at a price: the place to learn a base policy."""
+"""This module provides a single field that can buy all the water it wants, for learning a base policy."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,20 +13,17 @@ from gymnasium.vector.utils import batch_space
 
 from dhmara_agents.playing.inference import without_area
 from dhmara_gym import Farm, InputError, load_scenario
+from dhmara_gym.envs.actions import checked_levels, checked_scores
+from dhmara_gym.envs.arguments import ResetOptions
+from dhmara_gym.envs.rewards import Shaped
+from dhmara_gym.scenario.load import ScenarioLike
+from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.support.arguments import check_number
-from dhmara_gym.toolkit import (
-    RAIN,
-    ResetOptions,
-    ScenarioLike,
-    Shaped,
-    Simulator,
-    checked_levels,
-    checked_scores,
-)
+from dhmara_gym.weather.record import RAIN
 
 
 def field_spaces(farm: Farm, continuous: bool) -> tuple[spaces.Box, spaces.Space[Any]]:
-    """The observation and action spaces."""
+    """Return a single field's observation and action spaces."""
     observations = spaces.Box(0, 1, (len(farm.layout.field) - 1,), np.float32)
     if continuous:
         return observations, spaces.Box(-1, 1, (farm.doses.shape[1],), np.float32)
@@ -34,12 +31,12 @@ def field_spaces(farm: Farm, continuous: bool) -> tuple[spaces.Box, spaces.Space
 
 
 def doses_of(action: np.ndarray, farm: Farm, continuous: bool) -> np.ndarray:
-    """(k, r) the doses that a batch of actions stands for."""
+    """Return the doses that a batch of actions stands for, in shape (actions, resources)."""
     return (action.astype(float) + 1) / 2 * farm.doses.max(axis=0) if continuous else farm.doses[action]
 
 
 class FieldVectorEnv(VectorEnv):
-    """Many `FieldEnv`s in step: a ripe field idles until all are ripe, and then all start again."""
+    """This environment steps many `FieldEnv`s. A ripe field idles until all are ripe and restart."""
 
     def __init__(
         self,
@@ -98,7 +95,7 @@ class FieldVectorEnv(VectorEnv):
         return observations, rewards, ended, np.zeros(self.num_envs, bool), info
 
     def advance(self, action: Any) -> tuple[np.ndarray, np.ndarray, bool]:
-        """One day, without a restart: the observations, the rewards, and whether the season is over."""
+        """Play one day without a restart. Return observations, rewards and whether the season is over."""
         if self.continuous:
             action = checked_scores(action, (self.num_envs, 1, self.farm.doses.shape[1]))[:, 0]
         else:
@@ -113,7 +110,7 @@ class FieldVectorEnv(VectorEnv):
         return self._observations(), rewards, not running
 
     def _hectare(self, row: int) -> Farm:
-        """A farm of one hectare of a field, without a budget, where a unit costs `price`."""
+        """Return a farm of one hectare of a field, without a budget, where a unit costs `price`."""
         farm = self.farm
         return replace(
             farm,
@@ -131,15 +128,24 @@ class FieldVectorEnv(VectorEnv):
 
 
 class FieldEnv(gymnasium.Env[np.ndarray, Any]):
-    """A random field of a scenario in a random training season. Any model trained here is a base policy.
+    """This environment plays a random field of a scenario in a random training season.
 
-    The observation is the field's features without its area. The reward is per hectare, and relative to
-    a rainfed twin as in `dhmara_gym.wrappers`.
+    Any model that is trained here can serve as a base policy. The observation is the field's features
+    without its area. The reward is per hectare, and relative to a rainfed twin as in `dhmara_gym.wrappers`.
 
     Args:
-        shadow_price: € per unit delivered, on top of the resource's price. By default the fleet's visit
-            cost per unit; raise it where machines are scarce.
-        continuous: Act by a number from −1 (nothing) to 1 (the largest dose), as SAC needs, and not by level.
+        scenario: A scenario's name, file or dictionary, or a `Scenario`.
+        shadow_price: The € per unit delivered, on top of the resource's price. The default is the fleet's
+            visit cost per unit; raise it where machines are scarce.
+        continuous: Whether an action is a number from −1 (nothing) to 1 (the largest dose), as SAC needs,
+            instead of a dose level.
+
+    Example:
+        >>> from dhmara_agents import FieldEnv
+        >>> env = FieldEnv("farm")
+        >>> observation, _ = env.reset(seed=0)
+        >>> observation.shape, int(env.action_space.n)
+        ((9,), 4)
     """
 
     def __init__(

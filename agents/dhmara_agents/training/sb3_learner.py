@@ -1,4 +1,4 @@
-"""PPO and SAC, a round at a time."""
+"""This module trains Stable-Baselines3's PPO and SAC, one round at a time."""
 
 import io
 from pathlib import Path
@@ -10,20 +10,22 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from dhmara_agents.playing.inference import Weights
-from dhmara_agents.playing.stored import Stored, describe
-from dhmara_agents.training.field_agents import FieldsAsAgents
+from dhmara_agents.playing.stored import StoredNetwork, describe
+from dhmara_agents.scoring.policies import BidActorPolicy, DoseActorPolicy
+from dhmara_agents.scoring.sb3 import ModelActor
 from dhmara_agents.training.field_env import FieldVectorEnv
 from dhmara_agents.training.settings import TrainSettings
-from dhmara_agents.training.vec_env import SB3VecEnv, make_vec_env
-from dhmara_gym import Scenario
+from dhmara_agents.training.vec_env import FieldsAsAgents, SB3VecEnv, make_vec_env
+from dhmara_baselines import Agent, Policy
+from dhmara_gym import Farm, Scenario
 from dhmara_gym.support.files import atomic_path, write_bytes
 
 REPLAY_FLOATS = 10_000_000  # observations in SAC's replay buffer, which every checkpoint holds
-CONSTANT = 1e-6  # an input with less variance than this was constant in training, and is then ignored
+MIN_VARIANCE = 1e-6  # an input with less variance than this was constant in training, and is then ignored
 
 
 class SB3Learner:
-    """A model and its environment."""
+    """This learner holds a model and its environment."""
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         self.farm, self.settings = scenario.farm, settings
@@ -57,12 +59,19 @@ class SB3Learner:
         steps = (index + 1) * self.settings.steps_per_round * self._rows_per_step - model.num_timesteps
         model.learn(steps, reset_num_timesteps=False, log_interval=None if isinstance(model, SAC) else 1)
 
-    def export(self) -> Stored | None:
-        """The acting network, unless it is a stock one."""
+    def export(self) -> StoredNetwork | None:
+        """Return the acting network, or None for a stock model, which is kept in SB3's own format."""
         if self.settings.stock:
             return None
         kind = "base" if self.settings.algorithm == "base" else "agent"
-        return Stored(kind, self._weights(), {"farm": describe(self.farm)})
+        return StoredNetwork(kind, self._weights(), {"farm": describe(self.farm)})
+
+    def stock_policy(self, farm: Farm) -> Policy:
+        """Return the policy that plays a stock model as it stands, for validation."""
+        actor, actions = ModelActor(Agent(self.model)), self.model.action_space
+        if self.settings.algorithm == "ppo":
+            return DoseActorPolicy(farm, actor, actions, "flat")
+        return BidActorPolicy(farm, actor, actions, "flat", "auto")
 
     def save(self, folder: Path) -> None:
         """Write a checkpoint, in SB3's own formats."""
@@ -110,7 +119,7 @@ class SB3Learner:
         return model
 
     def _weights(self) -> Weights:
-        """The actor's layers, with `VecNormalize`'s scaling in front."""
+        """Return the actor's layers, with `VecNormalize`'s scaling in front."""
         policy, squashed = self.model.policy, isinstance(self.model, SAC)
         hidden = policy.actor.latent_pi if squashed else policy.mlp_extractor.policy_net
         layers = {
@@ -119,7 +128,7 @@ class SB3Learner:
             "last": policy.actor.mu if squashed else policy.action_net,
         }
         seen: Any = self.env.obs_rms
-        gain = np.where(seen.var > CONSTANT, (seen.var + self.env.epsilon) ** -0.5, 0)
+        gain = np.where(seen.var > MIN_VARIANCE, (seen.var + self.env.epsilon) ** -0.5, 0)
         weights = {
             "centre": seen.mean.astype(np.float32),
             "gain": gain.astype(np.float32),

@@ -1,4 +1,4 @@
-"""The settings of a training run, and each algorithm's defaults."""
+"""This module holds the settings of a training run, and each algorithm's defaults."""
 
 from typing import Annotated, Any, Literal
 
@@ -11,7 +11,7 @@ MAX_ROUNDS = 10_000
 
 
 class TrainSettings(Settings):
-    """Training goes in rounds. Each ends with a validation and a checkpoint."""
+    """These settings describe a run, which goes in rounds that end with validation and a checkpoint."""
 
     algorithm: str
     seed: Annotated[Whole, Field(ge=0, lt=2**31)] = 0
@@ -38,16 +38,16 @@ class TrainSettings(Settings):
 
     @property
     def steps_per_round(self) -> int:
-        """At least one."""
+        """Return the number of steps in a round, which is at least one."""
         return max(1, self.steps // self.rounds)
 
     def rate_in(self, index: int) -> float:
-        """The learning rate of a round: it falls geometrically, and stays final in an extended run."""
+        """Return a round's learning rate. It falls geometrically, and stays final in an extended run."""
         fallen = min(1.0, index / max(1, self.rounds - 1))
         return self.learning_rate * (self.final_learning_rate / self.learning_rate) ** fallen
 
     def rounds_for(self, steps: int) -> int:
-        """How many rounds of this length make a run of `steps`."""
+        """Return how many rounds of this length make a run of `steps`."""
         rounds = -(-steps * self.rounds // self.steps)  # rounded up
         if rounds > MAX_ROUNDS:
             raise InputError(
@@ -94,7 +94,7 @@ STOCK = {
 
 
 def settings_for(algorithm: str, **changes: Any) -> TrainSettings:
-    """An algorithm's defaults, with changes."""
+    """Return an algorithm's default settings, with these changes."""
     if algorithm not in DEFAULTS:
         raise unknown("algorithm", algorithm, DEFAULTS)
     if changes.get("stock") and algorithm not in STOCK:

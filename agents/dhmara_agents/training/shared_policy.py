@@ -1,4 +1,7 @@
-"""A Stable-Baselines3 policy for the day step, in which one small network judges every field."""
+"""This module defines a Stable-Baselines3 policy in which one small network judges every field.
+
+Saved models name its classes by this module's path, so they must stay here.
+"""
 
 import math
 from typing import Any
@@ -17,7 +20,7 @@ FIRST_REQUESTS = 1.0  # fields a day that an untrained policy waters
 
 
 class FieldRows(BaseFeaturesExtractor):
-    """A row for each field: its features, followed by the farm's."""
+    """This feature extractor makes a row for each field: its own features, followed by the farm's."""
 
     def __init__(self, observation_space: spaces.Dict) -> None:
         farm, fields = ((observation_space[key].shape or ())[-1] for key in ("farm", "fields"))
@@ -30,7 +33,7 @@ class FieldRows(BaseFeaturesExtractor):
 
 
 class FieldNetworks(nn.Module):
-    """The hidden layers. The actor's output has a row for each field; the critic's is their mean."""
+    """These are the hidden layers. The actor gives a row for each field, and the critic their mean."""
 
     def __init__(self, inputs: int, actor: list[int], critic: list[int], activation: type[nn.Module]) -> None:
         super().__init__()
@@ -50,7 +53,7 @@ class FieldNetworks(nn.Module):
 
 
 class FieldDoses(CategoricalDistribution):
-    """A dose for each field, drawn independently. SB3's own distribution would loop over the fields."""
+    """This distribution draws each field's dose independently, without SB3's loop over the fields."""
 
     def log_prob(self, actions: Tensor) -> Tensor:
         return super().log_prob(actions).sum(dim=-1)
@@ -63,10 +66,25 @@ class FieldDoses(CategoricalDistribution):
 
 
 class SharedFieldPolicy(ActorCriticPolicy):
-    """For PPO and A2C with `observation_mode="structured"`. Its weights fit any number of fields.
+    """This policy for PPO and A2C shares its weights among the fields, so it fits any number of them.
 
-    It starts by asking for little water: random requests would always fill the machines, and then one field's
-    action would hardly change the reward. The arguments are those of SB3's `ActorCriticPolicy`.
+    It starts by asking for little water. Random requests would always fill the machines, and then one
+    field's action would hardly change the reward. Pass the class to the algorithm, which supplies the
+    arguments.
+
+    Args:
+        observation_space: The space of an environment with `observation_mode="structured"`.
+        action_space: The space of an environment with `action_mode="doses"`.
+        lr_schedule: The learning rate, as a function of the share of training that remains.
+        **options: The further arguments of SB3's `ActorCriticPolicy`, such as `net_arch`.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from dhmara_agents import SharedFieldPolicy, make_vec_env
+        >>> envs = make_vec_env("farm", 2, observation_mode="structured")
+        >>> actions, _ = PPO(SharedFieldPolicy, envs).predict(envs.reset())
+        >>> actions.shape
+        (2, 20)
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""The value network in torch. `inference.perceptron` repeats its forward pass for playing."""
+"""This module defines the value network in torch. `inference.perceptron` repeats its forward pass."""
 
 import numpy as np
 import torch
@@ -10,7 +10,7 @@ LEAST_SPREAD = 0.05  # keeps a feature that was constant in training from explod
 
 
 class ValueNetwork(nn.Module):
-    """Two hidden layers on standardised inputs."""
+    """This network has two hidden layers on standardised inputs."""
 
     centre: torch.Tensor
     gain: torch.Tensor
@@ -33,5 +33,5 @@ class ValueNetwork(nn.Module):
         return self.last(self.second(self.first((x - self.centre) * self.gain).tanh()).tanh())
 
     def export(self) -> Weights:
-        """The weights as NumPy arrays."""
+        """Return the weights as NumPy arrays."""
         return {name: tensor.numpy().copy() for name, tensor in self.state_dict().items()}

@@ -4,13 +4,12 @@ import re
 from pathlib import Path
 from typing import Any
 
+from dhmara_baselines.extension import agent_loader
 from dhmara_gym import Farm, InputError
 from dhmara_gym.errors import unknown
 from dhmara_gym.support.importing import import_object
 from dhmara_gym.toolkit import BASE_POLICIES, BasePolicy
 
-# Learned policies plug in by name, so that this package works without them.
-LEARNED = "dhmara_agents.playing.loading"
 PRETRAINED_BASES = ("learned", "generalist")
 MODEL_SUFFIXES = (".npz", ".zip")
 
@@ -49,7 +48,7 @@ def find_base_policy(given: Any, farm: Farm) -> BasePolicy:
     if isinstance(given, str) and given in BASE_POLICIES:
         return BASE_POLICIES[given](farm)
     if is_trained(given) or (isinstance(given, str) and given in PRETRAINED_BASES):
-        return import_object(f"{LEARNED}:load_base_policy")(given, farm)
+        return agent_loader().load_base_policy(given, farm)
     if isinstance(given, str) and ":" not in given:
         raise unknown("base policy", given, [*BASE_POLICIES, *PRETRAINED_BASES])
     found = find_function("base_policy", given)
@@ -59,7 +58,7 @@ def find_base_policy(given: Any, farm: Farm) -> BasePolicy:
 def find_terminal_value(given: Any, farm: Farm) -> Any:
     """A terminal value from "generalist", such a network's file, a "module:function" or a function."""
     if is_model_file(given) or (isinstance(given, str) and given == "generalist"):
-        return import_object(f"{LEARNED}:load_terminal_value")(given, farm)
+        return agent_loader().load_terminal_value(given, farm)
     return find_function("terminal_value", given)
 
 

@@ -1,11 +1,12 @@
-"""The generalist's inputs: a field's outlook, the farm's scarcity, and the field's water after a dose."""
+"""This module computes the generalist's inputs from a field's crop and soil, and the farm's scarcity."""
 
 import math
 
 import numpy as np
 
 from dhmara_gym import Farm, FieldBatch
-from dhmara_gym.toolkit import OUTLOOK, wheat_of
+from dhmara_gym.crop.outlook import OUTLOOK
+from dhmara_gym.crop.wheat import wheat_of
 
 AVERAGED = ("available_water", "net_thirst", "thirsty", "dry", "development", "leaf_area", "days_thirsty")
 SCARCITY = ("cost", "capacity", "fleet_load", "limited", "budget", "budget_load")
@@ -14,31 +15,31 @@ INPUTS = (*OUTLOOK, *(f"mean_{name}" for name in AVERAGED), *SCARCITY, *AFTER_DO
 
 AVAILABLE, HOLDING, LIMITED = (INPUTS.index(x) for x in ("available_water", "holding_capacity", "limited"))
 AMPLE_BUDGET, AMPLE_CAPACITY = 400.0, 10.0  # mm, and mm a day: more makes no difference
-CHEAP, DEAR = 1e-3, 0.25  # the range of a mm's cost, in tonnes of the crop
+CHEAP, EXPENSIVE = 1e-3, 0.25  # the range of one mm's cost, in tonnes of the crop
 
 
-def outlook(fields: FieldBatch, weather: np.ndarray) -> np.ndarray:
-    """(k, OUTLOOK) under the best guess of the `weather` (days, 6) from the fields' day on."""
+def crop_features(fields: FieldBatch, weather: np.ndarray) -> np.ndarray:
+    """Return each field's `OUTLOOK` features, given the expected `weather` from its day on."""
     return wheat_of(fields.clients, "generalist").outlook(fields.state, weather, fields.day)
 
 
 def cost_in_crop(farm: Farm) -> float:
-    """What a mm·ha and its share of a visit cost, in tonnes."""
+    """Return what one mm·ha of water and its share of a visit cost, in tonnes of the crop."""
     return float((farm.resource_price[0] + farm.visit_price()[0]) / max(farm.product_price[0], 1e-12))
 
 
 class Scarcity:
-    """Sums up for each field how much the others will want of the machines and the budget."""
+    """This class summarises how much the farm's fields will ask of the machines and the budget."""
 
     def __init__(self, farm: Farm) -> None:
         self._hectares = float(farm.area.sum())
         self._share = farm.area / self._hectares
         self._columns = np.array([OUTLOOK.index(name) for name in AVERAGED])
         self._capacity = min(max(farm.fleet.daily_capacity[0] / self._hectares, 0.1), AMPLE_CAPACITY)
-        self._cost = math.log(min(max(cost_in_crop(farm), CHEAP), DEAR))
+        self._cost = math.log(min(max(cost_in_crop(farm), CHEAP), EXPENSIVE))
 
     def summary(self, rows: np.ndarray, budget: float) -> np.ndarray:
-        """The farm's inputs, from the `outlook` of all its fields and the budget that is left."""
+        """Return the farm's inputs, from all fields' `crop_features` and the budget that is left."""
         means = (self._share @ rows)[self._columns].tolist()
         available, net_thirst, thirsty, *_, days = means
         need, left = (
@@ -52,15 +53,15 @@ class Scarcity:
         return np.array([*means, *scarcity], np.float32)
 
 
-def joined(rows: np.ndarray, summary: np.ndarray) -> np.ndarray:
-    """(k, INPUTS) with the columns `AFTER_DOSE` still empty."""
+def network_inputs(rows: np.ndarray, summary: np.ndarray) -> np.ndarray:
+    """Join the fields' features and the farm's summary. The columns `AFTER_DOSE` stay empty."""
     inputs = np.zeros((len(rows), len(INPUTS)), np.float32)
     inputs[:, : len(OUTLOOK)], inputs[:, len(OUTLOOK) : -len(AFTER_DOSE)] = rows, summary
     return inputs
 
 
-def watered(inputs: np.ndarray, doses: np.ndarray) -> np.ndarray:
-    """(k, s, INPUTS) the `joined` inputs with each of `doses`, (s,) or (k, s) in mm, added to the soil."""
+def after_doses(inputs: np.ndarray, doses: np.ndarray) -> np.ndarray:
+    """Return the inputs with each dose, in mm, added to the soil, in shape (fields, doses, inputs)."""
     after = inputs[:, None].repeat(doses.shape[-1], axis=1)
     available, holding = after[..., AVAILABLE], after[..., HOLDING]
     available += doses

@@ -1,4 +1,4 @@
-"""What `play_season` needs of the policies that stand for users' agents."""
+"""This module defines what `play_season` needs from the policies that play users' agents."""
 
 import random
 import sys
@@ -15,8 +15,8 @@ from dhmara_gym import InputError, Scenario, Snapshot, View
 _GLOBAL_STREAM = 2  # apart from the weather and from `Policy.rng`
 
 
-class Start(NamedTuple):
-    """What makes any of the environments draw the same season."""
+class SeasonStart(NamedTuple):
+    """These values make any of the environments draw the same season."""
 
     scenario: Scenario
     split: str
@@ -24,28 +24,34 @@ class Start(NamedTuple):
     options: dict[str, Any] | None
 
 
-class Day(NamedTuple):
-    """A day that was played. `levels` ask a `FarmEnv` for the same; None if no levels can."""
+class PlayedDay(NamedTuple):
+    """This class reports a day that an agent played in its own environment.
+
+    `levels` is the action that gives the same day in a `FarmEnv`, or None if no action does.
+    """
 
     morning: View
     levels: np.ndarray | None
     rain: np.ndarray
-    books: Snapshot
+    snapshot: Snapshot
 
 
-class Guest(Policy):
-    """A user's agent, which may draw from the global generators."""
+class AgentPolicy(Policy):
+    """This is the base class of the policies that play a user's `Agent`."""
 
 
-class SelfPlaying(Guest):
-    """An agent whose steps are not a `FarmEnv`'s, so that it needs an environment of its own."""
+class OwnEnvPolicy(AgentPolicy):
+    """This policy plays in an environment of its own, because its steps are not those of a `FarmEnv`."""
 
     def act(self, view: View) -> np.ndarray:
         raise InputError("this agent plays in an environment of its own; use play_season or compare")
 
     @abstractmethod
-    def play(self, start: Start, after_day: Callable[[Day], bool]) -> tuple[Snapshot, float]:
-        """Play to the end, or until `after_day` returns True. Returns the books and the agent's seconds."""
+    def play(self, start: SeasonStart, after_day: Callable[[PlayedDay], bool]) -> tuple[Snapshot, float]:
+        """Play until the end or until `after_day` returns True.
+
+        Return the simulator's last snapshot, and the seconds that the agent took to decide.
+        """
 
 
 @contextmanager

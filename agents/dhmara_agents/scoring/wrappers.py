@@ -1,4 +1,4 @@
-"""Putting an agent's own wrappers around another environment, with their statistics frozen."""
+"""This module copies an agent's wrappers, and puts them around a new environment with frozen statistics."""
 
 import io
 import pickle
@@ -7,15 +7,17 @@ from typing import Any
 
 import cloudpickle
 import gymnasium
+import numpy as np
+from gymnasium import spaces
 
-from dhmara_agents.scoring.interfaces import Interface, described, spaces_of
 from dhmara_gym import FarmEnv, InputError
-from dhmara_gym.toolkit import Simulator
+from dhmara_gym.simulation.simulator import Simulator
 
+Spaces = tuple[spaces.Space[Any], spaces.Space[Any]]  # of observations and of actions
 Wrapper = Callable[[Any], Any]
 
 # These change neither what an agent sees nor what its actions do, so they are left out.
-BYSTANDERS = frozenset(
+PASSIVE_WRAPPERS = frozenset(
     """
     Autoreset ClipReward HumanRendering Monitor NormalizeReward OrderEnforcing PassiveEnvChecker
     RecordEpisodeStatistics RecordVideo RelativeToRainfed RenderCollection TimeLimit TransformReward
@@ -25,10 +27,34 @@ BYSTANDERS = frozenset(
 
 
 def layers(env: Any) -> Iterator[Any]:
-    """An environment's wrappers from the outside in, and then the environment itself."""
+    """Yield an environment's wrappers from the outside in, and then the environment itself."""
     while env is not None:
         yield env
         env = vars(env).get("env")
+
+
+def spaces_of(env: Any) -> Spaces:
+    """Return the spaces of a Gymnasium environment, or of one agent of a PettingZoo environment."""
+    if hasattr(env, "possible_agents"):
+        first = env.possible_agents[0]
+        return env.observation_space(first), env.action_space(first)
+    return env.observation_space, env.action_space
+
+
+def described(both: Spaces) -> str:
+    """Describe an observation space and an action space in a few words, for an error message."""
+    observations, actions = both
+    shape: Any = observations.shape
+    if isinstance(observations, spaces.Dict):
+        shape = {key: part.shape for key, part in observations.items()}
+    if isinstance(actions, spaces.MultiDiscrete) and np.ptp(actions.nvec) == 0:
+        return f"observations {shape} and actions MultiDiscrete([{actions.nvec.max()}] * {actions.nvec.size})"
+    return f"observations {shape} and actions {actions}"
+
+
+def masks_of(env: Any) -> Any:
+    """Return the outermost `action_masks` method, or None."""
+    return next((layer.action_masks for layer in layers(env) if hasattr(layer, "action_masks")), None)
 
 
 def overrides(thing: Any, base: type, *methods: str) -> bool:
@@ -36,11 +62,11 @@ def overrides(thing: Any, base: type, *methods: str) -> bool:
     return any(getattr(type(thing), name, None) is not getattr(base, name, None) for name in methods)
 
 
-def is_bystander(wrapper: Any) -> bool:
+def is_passive(wrapper: Any) -> bool:
     """Return whether an agent plays the same without this wrapper. A user's class may have any name."""
     kind = type(wrapper)
     if kind.__module__.partition(".")[0] in ("gymnasium", "stable_baselines3", "dhmara_gym"):
-        return kind.__name__ in BYSTANDERS
+        return kind.__name__ in PASSIVE_WRAPPERS
     base = gymnasium.RewardWrapper
     return isinstance(wrapper, base) and not overrides(wrapper, base, "step", "reset", "action_masks")
 
@@ -55,7 +81,7 @@ def is_plain(env: Any) -> bool:
 
 
 def wrapped(env: Any, wrappers: Sequence[Wrapper]) -> Any:
-    """`env` inside `wrappers`, of which none learns any more."""
+    """Return `env` inside `wrappers`, whose running statistics are no longer updated."""
     inside = env
     for wrapper in wrappers:
         env = wrapper(env)
@@ -74,8 +100,8 @@ def wrapped(env: Any, wrappers: Sequence[Wrapper]) -> Any:
     return env
 
 
-def copied_from(env: Any) -> tuple[Interface, list[Wrapper]]:
-    """The interface of a wrapped environment, and copies of its wrappers as they are now."""
+def env_and_wrappers(env: Any) -> tuple[FarmEnv, list[Wrapper]]:
+    """Return the unwrapped environment, and copies of its wrappers as they are now."""
     *outer, farm_env = layers(env)
     if not isinstance(farm_env, FarmEnv):
         raise InputError(f"the agent's environment is a {type(farm_env).__name__}, not one of a whole farm")
@@ -84,12 +110,12 @@ def copied_from(env: Any) -> tuple[Interface, list[Wrapper]]:
             f"the agent's environment is a {type(farm_env).__name__}, whose own step or reset cannot be "
             "copied; list wrappers that do the same in Agent(wrappers=[...])"
         )
-    kept = [layer for layer in reversed(outer) if not is_bystander(layer)]
-    return Interface.of(farm_env), [_Copy(layer) for layer in kept]
+    kept = [layer for layer in reversed(outer) if not is_passive(layer)]
+    return farm_env, [_WrapperCopy(layer) for layer in kept]
 
 
-class _Copy:
-    """A wrapper, pickled with a gap wherever it refers to what is inside it."""
+class _WrapperCopy:
+    """This class pickles a wrapper without its environment. Calling it wraps another environment."""
 
     def __init__(self, wrapper: Any) -> None:
         self._name, self._needs = type(wrapper).__name__, spaces_of(wrapper.env)
