@@ -23,6 +23,6 @@ from dhmara_gym.simulation.known_weather import KnownWeather
 from dhmara_gym.simulation.readings import MoistureFilter
 from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.weather.climate import Climate, RecordedRain, SeasonKey
-from dhmara_gym.weather.readers.cabo import station_files
+from dhmara_gym.weather.readers.cabo_dssat import station_files
 from dhmara_gym.weather.record import RADIATION, RAIN, TMAX, TMIN
 from dhmara_gym.weather.summary import summarise

@@ -1,4 +1,4 @@
-"""The layouts that weather services and crop models write, as data. To add one, add an entry.
+"""This module lists the file layouts of weather services and crop models. To add one, add an entry.
 
 An entry says in our own column names what the layout's columns hold. Names that `columns.py` reads rightly
 need no mention, and a unit that the file states goes before the one here.
@@ -14,88 +14,70 @@ Numbers = Mapping[str, np.ndarray]  # the columns as they are written, by quanti
 
 @dataclass(frozen=True)
 class Agency:
-    """One layout. Of those whose marks a file has, the first whose units fit the values is taken.
+    """An agency, or a crop model, writes weather files with its own column names and units.
+
+    The reader takes the first agency whose required columns a file has, and whose units fit the values.
 
     Attributes:
-        marks: Column names that all occur; `a|b` is either.
-        columns: By a column's name, its meaning, or "ignore".
-        settings: By the name of a setting, a pattern that finds its value above the header.
+        required_columns: The names that must all occur, between spaces; `a|b` accepts either.
+        columns: The meaning of each column by its name, or "ignore".
+        settings: For each setting's name, a pattern that finds its value above the header.
         trace: The number that stands for too little rain or sunshine to measure.
         daylight: Whether radiation in W/m² is a mean over the hours of daylight.
-        title: A word that stands above the header.
-        only_in: A file without radiation in this unit is not in this layout.
-        unless: Tells from the values that the file is not in this layout after all.
+        title: A word that must stand above the header.
+        radiation_unit: The unit that radiation must have, if only one is possible.
+        ruled_out_by: A test of the values that shows the file not to be this agency's.
     """
 
     name: str
-    marks: str
+    required_columns: str
     columns: Mapping[str, str] = field(default_factory=dict)
     settings: Mapping[str, str] = field(default_factory=dict)
     trace: float | None = None
     daylight: bool = False
     title: str = ""
-    only_in: str = ""
-    unless: Callable[[Numbers], bool] | None = None
+    radiation_unit: str = ""
+    ruled_out_by: Callable[[Numbers], bool] | None = None
 
 
 def _whole_degrees_and_hundredths(numbers: Numbers) -> bool:
+    """Tell whether the values look like whole °F and hundredths of an inch."""
     degrees, rain = (np.nan_to_num(numbers.get(key, np.zeros(1))) for key in ("tmax", "rain"))
     return bool((degrees % 1 == 0).all() and not np.allclose(rain, rain.round(1)))
 
 
 def _whole_numbers_of_rain(numbers: Numbers) -> bool:
+    """Tell whether all rain is in whole numbers, as it is in tenths of a millimetre."""
     rain = np.nan_to_num(numbers.get("rain", np.zeros(1)))
     return bool(rain.any() and (rain % 1 == 0).all())
 
 
 def _wet_days_like_millimetres(numbers: Numbers) -> bool:
+    """Tell whether a wet day averages 2 or more, which is too much for centimetres."""
     rain = numbers.get("rain", np.zeros(1))
     return bool(rain[rain > 0].sum() >= 2 * (rain > 0).sum())
 
 
 def _noaa(
-    units: str, degrees: str, depth: str, speed: str, unless: Callable[[Numbers], bool] | None = None
+    units: str, degrees: str, depth: str, speed: str, ruled_out_by: Callable[[Numbers], bool] | None = None
 ) -> Agency:
+    """Describe a NOAA download in one of its three systems of units."""
     columns = {"TMIN": f"tmin ({degrees})", "TMAX": f"tmax ({degrees})", "PRCP": f"rain ({depth})"}
     columns["AWND"] = f"wind 10m ({speed})"
-    return Agency(f"NOAA CDO, {units}", "STATION DATE PRCP TMAX TMIN", columns, unless=unless)
+    return Agency(f"NOAA CDO, {units}", "STATION DATE PRCP TMAX TMIN", columns, ruled_out_by=ruled_out_by)
 
 
 _PCSE = {"IRRAD": "radiation (J/m2)", "VAP": "vapour_pressure (hPa)", "RAIN": "rain (cm)"}
 _DAYMET = {"srad": "radiation (W/m2)", "vp": "vapour_pressure (Pa)"}
 _NUMBER = r"([-+]?\d+\.?\d*)"
+_KNMI = {"Q": "radiation (J/cm2)", "SQ": "sunshine (0.1 h)", "RH": "rain (0.1 mm)"}
+_KNMI_DAILY = {"TN": "tmin (0.1 C)", "TX": "tmax (0.1 C)", "UG": "humidity (%)", "FG": "wind 10m (0.1 m/s)"}
+_KNMI_HOURLY = {"T": "temperature (0.1 C)", "U": "humidity (%)", "FH": "wind 10m (0.1 m/s)"}
 _KNMI_SITE = {"latitude": rf"^#\s*\d{{3}}:?\s+[-\d.]+\s+{_NUMBER}\s"}
 
 AGENCIES = (
-    Agency(
-        "KNMI",
-        "STN YYYYMMDD TN TX RH",
-        {
-            "TN": "tmin (0.1 C)",
-            "TX": "tmax (0.1 C)",
-            "Q": "radiation (J/cm2)",
-            "SQ": "sunshine (0.1 h)",
-            "RH": "rain (0.1 mm)",
-            "UG": "humidity (%)",
-            "FG": "wind 10m (0.1 m/s)",
-        },
-        _KNMI_SITE,
-        trace=-1,
-    ),
-    Agency(
-        "KNMI",
-        "STN YYYYMMDD HH T RH",
-        {
-            "T": "temperature (0.1 C)",
-            "Q": "radiation (J/cm2)",
-            "SQ": "sunshine (0.1 h)",
-            "RH": "rain (0.1 mm)",
-            "U": "humidity (%)",
-            "FH": "wind 10m (0.1 m/s)",
-        },
-        _KNMI_SITE,
-        trace=-1,
-    ),
+    Agency("KNMI", "STN YYYYMMDD TN TX RH", _KNMI | _KNMI_DAILY, _KNMI_SITE, trace=-1),
+    Agency("KNMI", "STN YYYYMMDD HH T RH", _KNMI | _KNMI_HOURLY, _KNMI_SITE, trace=-1),
     Agency(
         "DWD",
         "MESS_DATUM TNK TXK",
@@ -122,8 +104,8 @@ AGENCIES = (
             "VPRS": "vapour_pressure (kPa)",
         },
     ),
-    Agency("Daymet", "srad dayl|swe", _DAYMET, daylight=True, only_in="W/m2"),
-    Agency("Daymet", "srad yday", _DAYMET, daylight=True, only_in="W/m2", title="Daymet"),
+    Agency("Daymet", "srad dayl|swe", _DAYMET, daylight=True, radiation_unit="W/m2"),
+    Agency("Daymet", "srad yday", _DAYMET, daylight=True, radiation_unit="W/m2", title="Daymet"),
     Agency(
         "SILO",
         "daily_rain max_temp",
@@ -156,8 +138,8 @@ AGENCIES = (
         },
     ),
     Agency("Meteostat", "prcp wspd tsun|wpgt", {"wspd": "wind 10m (km/h)", "tsun": "sunshine (minutes)"}),
-    _noaa("metric", "C", "mm", "m/s", unless=_whole_degrees_and_hundredths),
-    _noaa("US units", "F", "in", "mph", unless=_whole_numbers_of_rain),
+    _noaa("metric", "C", "mm", "m/s", ruled_out_by=_whole_degrees_and_hundredths),
+    _noaa("US units", "F", "in", "mph", ruled_out_by=_whole_numbers_of_rain),
     _noaa("tenths", "0.1 C", "0.1 mm", "0.1 m/s"),
     Agency(
         "pyfao56",
@@ -175,8 +157,14 @@ AGENCIES = (
         },
     ),
     Agency("AquaCrop", "Day Month Year Prcp Et0"),
-    Agency("PCSE's export()", "DAY IRRAD VAP RAIN E0|ES0|ET0", _PCSE, only_in="J/m2"),
-    Agency("PCSE's export()", "DAY IRRAD VAP RAIN", _PCSE, only_in="J/m2", unless=_wet_days_like_millimetres),
+    Agency("PCSE's export()", "DAY IRRAD VAP RAIN E0|ES0|ET0", _PCSE, radiation_unit="J/m2"),
+    Agency(
+        "PCSE's export()",
+        "DAY IRRAD VAP RAIN",
+        _PCSE,
+        radiation_unit="J/m2",
+        ruled_out_by=_wet_days_like_millimetres,
+    ),
     Agency("NASA POWER", "T2M_MIN T2M_MAX"),
 )
 PLAIN = Agency("a plain table", "")

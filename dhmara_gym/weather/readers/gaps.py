@@ -1,4 +1,4 @@
-"""Laying observations on the calendar and filling short gaps."""
+"""This module joins the days of one or more files into a record, and fills the gaps between them."""
 
 import datetime
 import re
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from dhmara_gym.errors import InputError
 from dhmara_gym.weather.readers.estimates import DEFAULT_WIND, saturation_pressure
-from dhmara_gym.weather.readers.observations import Observations
-from dhmara_gym.weather.readers.sizes import MAX_YEARS
+from dhmara_gym.weather.readers.files import MAX_YEARS
+from dhmara_gym.weather.readers.measurements import Measurements
 from dhmara_gym.weather.record import (
     COLUMNS,
     RAIN,
@@ -27,8 +27,8 @@ LONGEST_FILLED_GAP = 5
 _FILES_LISTED = 5
 
 
-def build_record(name: str, parts: list[Observations]) -> WeatherRecord:
-    """Join the observations of one or more files, in any order, into one record."""
+def build_record(name: str, parts: list[Measurements]) -> WeatherRecord:
+    """Join the measurements of one or more files, in any order, into one record."""
     days = np.array([date for part in parts for date in part.dates], dtype="datetime64[D]")
     rows = np.concatenate([part.values for part in parts])
     _refuse_conflicts(parts, days, rows)
@@ -57,7 +57,7 @@ def build_record(name: str, parts: list[Observations]) -> WeatherRecord:
     return WeatherRecord(name, first.item(), values, tuple(notes), tuple(discarded), *read_as)
 
 
-def _merged_notes(parts: list[Observations]) -> list[str]:
+def _merged_notes(parts: list[Measurements]) -> list[str]:
     """Give one note for the notes of several files that differ only in their numbers and dates."""
     kinds: dict[str, list[tuple[str, str]]] = {}
     for part in parts:
@@ -88,7 +88,7 @@ def _discard_notes(discarded: list[tuple[datetime.date, str]]) -> list[str]:
     return notes
 
 
-def _refuse_conflicts(parts: list[Observations], days: NDArray, rows: NDArray[np.float64]) -> None:
+def _refuse_conflicts(parts: list[Measurements], days: NDArray, rows: NDArray[np.float64]) -> None:
     """Refuse a day that occurs twice with different values. A missing value agrees with any other."""
     conflicts = []
     for column in rows.T:
@@ -122,7 +122,7 @@ def _estimate_optional_columns(first: np.datetime64, values: NDArray[np.float64]
 
 
 def _fill_short_gaps(values: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Fill in place, rain with 0 and the rest on a straight line, and return a mask of the filled cells."""
+    """Fill short gaps in place, rain with 0 and the rest on a straight line, and mark those cells."""
     filled = np.zeros(values.shape, dtype=bool)
     for index, column in enumerate(values.T):
         known, missing = np.flatnonzero(~np.isnan(column)), np.flatnonzero(np.isnan(column))

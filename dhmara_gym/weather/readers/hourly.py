@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dhmara_gym.errors import InputError
-from dhmara_gym.weather.readers.dates import read_minutes
-from dhmara_gym.weather.readers.estimates import Series
-from dhmara_gym.weather.readers.layout import AMOUNTS, Column, Layout
+from dhmara_gym.weather.readers.estimates import FloatArray
+from dhmara_gym.weather.readers.files import Cell, WeatherTable, to_cell
+from dhmara_gym.weather.readers.layout import AMOUNTS, Column, TableLayout
+from dhmara_gym.weather.readers.parsing import read_minutes
 from dhmara_gym.weather.readers.quantities import QUANTITIES
-from dhmara_gym.weather.readers.table import Cell, Table, to_cell
 from dhmara_gym.weather.record import describe_spans
 
 _MINUTES_IN_A_DAY = 1440
@@ -23,8 +23,8 @@ _NIGHT_OFFSET = -2.0  # MJ/m² a day; radiation sensors read a little below zero
 
 
 def to_daily(
-    table: Table, layout: Layout, dates: list[datetime.date], numbers: dict[str, Series]
-) -> tuple[Table, Layout]:
+    table: WeatherTable, layout: TableLayout, dates: list[datetime.date], numbers: dict[str, FloatArray]
+) -> tuple[WeatherTable, TableLayout]:
     """Return a table of daily extremes, sums and means in the file's own units, and its layout."""
     minutes = read_minutes(table, layout.names, layout.dates)
     if None in minutes:
@@ -73,7 +73,7 @@ def to_daily(
 
 
 def _distinct_rows(
-    table: Table, dates: list[datetime.date], times: NDArray, numbers: dict[str, Series]
+    table: WeatherTable, dates: list[datetime.date], times: NDArray, numbers: dict[str, FloatArray]
 ) -> NDArray[np.bool_]:
     """Mark the rows that are no copies. Other values may share a time once a year, when clocks go back."""
     first_of: dict[int, int] = {}
@@ -93,8 +93,10 @@ def _distinct_rows(
     return distinct
 
 
-def _possible_readings(table: Table, key: str, column: Column, readings: Series, step: float) -> Series:
-    """Blank the impossible readings. If many are, the unit is wrong, and the daily checks will say so."""
+def _possible_readings(
+    table: WeatherTable, key: str, column: Column, readings: FloatArray, step: float
+) -> FloatArray:
+    """Set impossible readings to NaN. If many are, the unit is wrong, and the daily checks say so."""
     quantity, name = QUANTITIES[key], table.header[column.index]
     values, lowest, highest = (
         (column.unit or quantity.units[0]).convert(readings),
@@ -114,7 +116,7 @@ def _possible_readings(table: Table, key: str, column: Column, readings: Series,
     return readings if wrong.mean() > 0.2 else np.where(wrong, np.nan, readings)
 
 
-def _by_day(key: str, column: Column, readings: Series, day_of_row: NDArray, days: int) -> Series:
+def _by_day(key: str, column: Column, readings: FloatArray, day_of_row: NDArray, days: int) -> FloatArray:
     """Combine one quantity's readings into a value for each day."""
     if extreme := {"tmin": np.fmin, "tmax": np.fmax}.get(key):
         extremes = np.full(days, np.nan)

@@ -1,4 +1,4 @@
-"""The quantities that a weather file may hold: their names, units and possible values."""
+"""This module lists the quantities in weather files, with their names, units and possible values."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Unit:
-    """A unit, with a pattern for its spellings in the form that `squeeze` gives."""
+    """A unit has a name, a pattern for its normalised spellings, and a conversion to a record's unit."""
 
     name: str
     spellings: str
@@ -18,18 +18,18 @@ class Unit:
     zero: float = 0
 
     def in_parts(self, parts: int) -> "Unit":
-        """Tenths or hundredths of this unit."""
+        """Return the unit that is a tenth or a hundredth of this one."""
         return Unit(f"{1 / parts:g} {self.name}", "", self.factor, self.divisor * parts, self.zero * parts)
 
     def convert(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Values in this unit, in the unit of a `WeatherRecord`."""
+        """Convert values from this unit to that of a `WeatherRecord`."""
         with np.errstate(over="ignore"):
             return (values - self.zero) * self.factor / self.divisor
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """Something measured daily. The first unit is the default, and the bounds are in a record's units."""
+    """A quantity has names, units of which the first is the default, and bounds in a record's unit."""
 
     names: tuple[str, ...]
     units: tuple[Unit, ...]
@@ -37,23 +37,25 @@ class Quantity:
     highest: float
 
     def unit(self, text: str) -> Unit | None:
-        """The unit that `text` spells, with or without "per day", and perhaps in tenths."""
+        """Find the unit that `text` spells, with or without "per day", and perhaps in tenths."""
         if (scaled := _SCALED.fullmatch(text.strip().lower())) and (whole := self.unit(scaled[2])):
             return whole.in_parts(100 if scaled[1].endswith(("01", "100")) else 10)
-        key = squeeze(text).replace("per", "") if "percent" not in squeeze(text) else "percent"
+        key = normalise(text).replace("per", "") if "percent" not in normalise(text) else "percent"
         return next((unit for unit in self.units if re.fullmatch(f"({unit.spellings}){_PER_DAY}", key)), None)
 
 
-def squeeze(text: str) -> str:
-    """Only the letters and digits of `text`, in lower case."""
+def normalise(text: str) -> str:
+    """Keep only the letters and digits of `text`, in lower case."""
     return re.sub("[^a-z0-9]", "", text.lower().replace("%", "percent"))
 
 
 def _names(text: str) -> tuple[str, ...]:
+    """Split a text into the names that it lists."""
     return tuple(text.split())
 
 
 def _temperature_names(short: str, long: str, others: str) -> tuple[str, ...]:
+    """List the names of Tmin or Tmax, such as `temp_min` and `minimum_temperature`."""
     pairs = [(word, extreme) for word in TEMPERATURE_NAMES for extreme in (short, long)]
     return (*_names(others), *(f"{a}_{b}" for a, b in pairs), *(f"{b}_{a}" for a, b in pairs))
 

@@ -1,6 +1,7 @@
 """Every format gives the same values, and the values that pcse reads."""
 
 import datetime
+import doctest
 import io
 import os
 import shutil
@@ -14,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dhmara_gym.errors import InputError
+from dhmara_gym.weather import readers
 from dhmara_gym.weather.readers import read_weather
 from dhmara_gym.weather.record import wageningen
 
@@ -203,3 +205,8 @@ def test_cabo_faults_name_the_line(refusal, columns):
     assert "line 2: expected the site's five numbers" in refusal("\n".join(lines[:1] + lines[2:]), "A.987")
     assert "line 4: has 4 values, not 9" in refusal("\n".join([*lines[:3], "1 1987 2 900"]), "A.987")
     assert "Ångström coefficients are positive" in refusal(cabo(columns, "0.18 0.55"), "A.987")
+
+
+def test_the_example_in_the_docstring_runs():
+    results = doctest.testmod(readers)
+    assert results.attempted > 0 and results.failed == 0

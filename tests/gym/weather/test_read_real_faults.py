@@ -176,6 +176,12 @@ def test_hourly_rows_make_days(read, text):
     assert_allclose(record.values, [HOURLY_DAY] * 2, atol=1e-3)
 
 
+def test_knmis_hours_run_from_1_to_24(read):
+    rows = [f"260,20210601,{hour},40,{75 + 5 * hour},54,{5 if hour > 12 else -1},70" for hour in range(1, 25)]
+    record = read("\n".join(["# STN,YYYYMMDD,HH,FH,T,Q,RH,U", *rows]))
+    assert_allclose(record.values, [[12.96, 8, 19.5, 1.169, 2.992, 6]], atol=1e-3)
+
+
 def test_an_hourly_dataframe(write_weather):
     import pandas as pd
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from dhmara_gym.errors import InputError
-from dhmara_gym.weather.readers import read_weather, sizes
+from dhmara_gym.weather.readers import read_weather, tables
 
 HEADER = "DAY,IRRAD,TMIN,TMAX,RAIN\n"
 ROW = "1987-06-01,15000,8,18,0\n"
@@ -110,7 +110,7 @@ def test_limits(refusal, monkeypatch):
     assert "limit of 10,000 characters" in refusal("," * 10_001)
     sheet = archive("xl/worksheets/sheet1.xml", "<row><c><v>1</v></c></row>" * 200_001)
     assert "limit of 200,000 rows" in refusal(sheet)
-    monkeypatch.setattr(sizes, "MAX_UNPACKED_MEGABYTES", 1)
+    monkeypatch.setattr(tables, "MAX_UNPACKED_MEGABYTES", 1)
     assert "limit of 1 MB when unpacked" in refusal(sheet)
     with pytest.raises(InputError, match="limit of 200,000 rows"):
         read_weather(pd.DataFrame(index=range(200_001)))
