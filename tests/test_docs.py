@@ -4,6 +4,7 @@
 `python heavy` blocks need the extra `recipes`, and run only with DHMARA_HEAVY=1.
 """
 
+import json
 import os
 import re
 import subprocess
@@ -16,7 +17,8 @@ import pytest
 import dhmara_agents
 import dhmara_baselines
 import dhmara_gym
-import result_tables
+from manual import tables
+from manual.__main__ import MODULES, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -35,6 +37,11 @@ def test_the_examples_run(page, tmp_path):
             command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
         )
         assert done.returncode == 0, done.stderr[-3000:]
+        if (
+            page.stem == "tiny" and command[0] == sys.executable
+        ):  # its example prints its table of exact values
+            rows = re.findall(r"^\|.*", done.stdout, re.M)
+            assert rows and "\n".join(rows) in page.read_text(encoding="utf-8")
 
 
 @pytest.mark.skipif(not os.environ.get("DHMARA_HEAVY"), reason="needs DHMARA_HEAVY=1 and the extra recipes")
@@ -66,17 +73,43 @@ def test_the_reference_lists_every_public_name():
     assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
 
 
-@pytest.mark.parametrize("page", result_tables.PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", tables.PAGES, ids=lambda page: page.stem)
 def test_tables_are_those_of_the_stored_results(page):
     text = page.read_text(encoding="utf-8")
-    assert result_tables.filled(text) == text, "run scripts/result_tables.py"
+    assert tables.filled(text) == text, "run python -m manual tables"
 
 
 def test_a_figure_that_has_drifted_is_caught():
     readme, speed = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/speed.md"))
-    best = f"{result_tables.stored('leaderboard')['policies']['priced-bids']['score']:.1f}"
-    assert result_tables.filled(readme.replace(best, "99.9")) == readme != readme.replace(best, "99.9")
+    best = f"{tables.stored('leaderboard')['policies']['priced-bids']['score']:.1f}"
+    assert tables.filled(readme.replace(best, "99.9")) == readme != readme.replace(best, "99.9")
     assert f"dose actions | {re.search(r'runs (.+) field-days', readme)[1]} |" in speed
+
+
+def test_every_stored_result_has_a_part_that_makes_it_and_a_table_in_the_manual():
+    placed = {place[2] for page in tables.PAGES for place in tables.PLACE.finditer(page.read_text("utf-8"))}
+    assert placed == set(tables.TABLES)
+    parts = {part for part, _, _ in tables.TABLES.values()}
+    assert {path.stem for path in tables.RESULTS.glob("*.json")} == parts <= set(MODULES)
+
+
+def test_the_manual_names_only_parts_and_scripts_that_exist():
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert set(re.findall(r"-m manual\s+([a-z][a-z-]*)", text)) <= set(MODULES)
+    assert [path for path in re.findall(r"scripts/[\w/]+\.py", text) if not (ROOT / path).exists()] == []
+
+
+def test_only_a_run_with_the_default_settings_changes_the_manual(tmp_path, monkeypatch, capsys):
+    page, result = tmp_path / "page.md", tmp_path / "rain.json"
+    page.write_text("<!-- table: rain -->\n<!-- end -->")
+    monkeypatch.setattr(tables, "PAGES", [page])
+    monkeypatch.setattr(tables, "RESULTS", tmp_path)
+    main(["rain", "--years", "20"])
+    assert "| Jan | 64 |" in capsys.readouterr().out
+    assert not result.exists() and "Jan" not in page.read_text()
+    main(["rain"])
+    assert json.loads(result.read_text())["command"] == "python -m manual rain"
+    assert "| Jan | 64 | 64 |" in page.read_text()
 
 
 def test_the_citation_has_the_version():

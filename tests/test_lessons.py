@@ -8,7 +8,7 @@ import nbformat
 import numpy as np
 import pytest
 
-import build_lessons
+from manual import lessons
 
 NUMBER = re.compile(r"\d[\d,]*\.?\d*")
 
@@ -23,30 +23,30 @@ def numbers_in(text):
     return [float(number.replace(",", "")) for number in NUMBER.findall(text)]
 
 
-@pytest.mark.parametrize("source", build_lessons.SOURCES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("source", lessons.SOURCES, ids=lambda path: path.stem)
 def test_a_lesson_runs_and_is_stored_as_it_runs(source, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws into the notebook
-    for path, notebook in build_lessons.build(source).items():
+    for path, notebook in lessons.build(source).items():
         fresh, stored = text_of(notebook), text_of(nbformat.read(path, as_version=4))
-        assert NUMBER.sub("0", fresh) == NUMBER.sub("0", stored), "run scripts/build_lessons.py"
+        assert NUMBER.sub("0", fresh) == NUMBER.sub("0", stored), "run python -m manual lessons"
         assert numbers_in(fresh) == pytest.approx(
             numbers_in(stored), rel=0.02
         )  # processors round differently
         assert path.stat().st_size < 250_000
-        for_students = path.parent == build_lessons.LESSONS
+        for_students = path.parent == lessons.LESSONS
         assert ("your turn" in stored) == ("a picture" in stored) == for_students
         assert ("Right." in stored) != for_students
 
 
 @pytest.fixture
 def check(monkeypatch):
-    monkeypatch.syspath_prepend(build_lessons.LESSONS)
+    monkeypatch.syspath_prepend(lessons.LESSONS)
     return importlib.import_module("check")
 
 
 def solution(name, right, wrong):
     """The function that a check is for, with one piece of code replaced."""
-    texts = [source.read_text(encoding="utf-8") for source in build_lessons.SOURCES]
+    texts = [source.read_text(encoding="utf-8") for source in lessons.SOURCES]
     assert any(right in text for text in texts)
     trees = [ast.parse(text.replace(right, wrong)) for text in texts]
     functions = [node for tree in trees for node in tree.body if isinstance(node, ast.FunctionDef)]
@@ -167,7 +167,7 @@ def test_a_check_accepts_another_right_answer(name, right, also_right, check, ca
 def test_every_check_is_seen_to_reject(check):
     used = {
         name
-        for source in build_lessons.SOURCES
+        for source in lessons.SOURCES
         for name in re.findall(r"check\.(\w+)\(", source.read_text("utf-8"))
     }
     assert used == {"number", *(name for name, *_ in MISTAKES)}

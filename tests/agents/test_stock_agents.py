@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import ppo_shared_fields
-import stock_agents
 from dhmara_baselines import compare
+from manual import training
 
 
 def no_water(observation):
@@ -12,10 +12,10 @@ def no_water(observation):
     return np.zeros(shape, int)
 
 
-@pytest.mark.parametrize("interface", [stock_agents.FIELD_BY_FIELD, stock_agents.DAY_BY_DAY])
+@pytest.mark.parametrize("interface", [training.FIELD_BY_FIELD, training.DAY_BY_DAY])
 def test_learners_play_the_baselines_seasons(interface):
     expected = compare("farm", ["none"], 2, 2**32, split="train", workers=1).values("none").mean()
-    assert stock_agents.mean_profit(no_water, interface, "train", 2) == pytest.approx(expected)
+    assert training.mean_profit(no_water, interface, "train", 2) == pytest.approx(expected)
 
 
 def test_the_plain_torch_file_trains_and_is_scored_by_the_books():

@@ -5,11 +5,12 @@ import pytest
 
 from dhmara_gym import FarmEnv, RainGenerator, WeatherRecord, load_scenario, wageningen
 from dhmara_gym.weather.record import RAIN
-from rain_table import rain_statistics, record_and_generated
+from manual import weather
 
 
 def test_the_generator_reproduces_the_records_months():
-    recorded, generated = map(rain_statistics, record_and_generated())
+    keys = "total_mm", "wet_share", "dry_spell_days"
+    recorded, generated = (np.column_stack([found[key] for key in keys]) for found in weather.rain().values())
     assert generated[:, 0] == pytest.approx(recorded[:, 0], rel=0.08)
     assert generated[:, 1] == pytest.approx(recorded[:, 1], abs=0.03)
     assert generated[:, 2] == pytest.approx(recorded[:, 2], rel=0.25)

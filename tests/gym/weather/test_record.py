@@ -75,9 +75,10 @@ def test_shipped_table_is_what_the_cabo_reader_gives(pcse_data):
 
 def test_script_rebuilds_the_shipped_table(tmp_path):
     root = Path(__file__).parents[3]
-    subprocess.run([sys.executable, root / "scripts/build_weather_table.py", tmp_path / "t.npz"], check=True)
+    words = ["-m", "manual", "stations", "--names", "wageningen", "--out", tmp_path]
+    subprocess.run([sys.executable, *words], cwd=root / "scripts", check=True)
     with (
-        np.load(tmp_path / "t.npz") as built,
+        np.load(tmp_path / "wageningen.npz") as built,
         np.load(root / "dhmara_gym/weather/data/wageningen.npz") as shipped,
     ):
         np.testing.assert_equal(dict(built), dict(shipped))

@@ -2,13 +2,12 @@
 
 In a source, code between the comments `solution` and `end` is left to the student. A cell with the tag
 `answer` is only in the solutions. One with the tag `claim` asserts what the text says, and is in neither.
-In text, «expression:format» becomes its value. Names as arguments build only those lessons.
+In text, «expression:format» becomes its value.
 """
 
 import copy
 import json
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from nbclient import NotebookClient
 
 from dhmara_gym.support.files import write_text
 
-LESSONS = Path(__file__).parents[1] / "docs" / "lessons"
+LESSONS = Path(__file__).parents[2] / "docs" / "lessons"
 SOURCES = sorted((LESSONS / "source").glob("*.py"))
 SOLUTION = re.compile(r"^( *)# solution\n(.*?)^ *# end\n", re.S | re.M)
 NUMBER = re.compile("«(.*?)»")
@@ -28,7 +27,7 @@ Notebook = Any
 
 
 def run(source: Path) -> list[Any]:
-    """A lesson's cells, with their outputs and the numbers in their text."""
+    """Run a lesson, and return its cells with their outputs and the numbers in their text."""
     cells, program = jupytext.read(source, fmt="py:percent").cells, nbformat.v4.new_notebook(metadata=KERNEL)
     for cell in cells:
         code = cell.source
@@ -48,7 +47,7 @@ def run(source: Path) -> list[Any]:
 
 
 def for_students(cells: list[Any]) -> Notebook:
-    """With gaps, and with the outputs that right answers lead to."""
+    """Make the notebook with gaps, and with the outputs that right answers lead to."""
     kept = [copy.deepcopy(cell) for cell in cells if "answer" not in cell.metadata.get("tags", ())]
     for cell in kept:
         cell.source, gaps = SOLUTION.subn(r'\1raise NotImplementedError("your turn")\n', cell.source)
@@ -58,7 +57,7 @@ def for_students(cells: list[Any]) -> Notebook:
 
 
 def solutions(cells: list[Any]) -> Notebook:
-    """All the code, with the outputs that the students' notebook lacks."""
+    """Make the notebook with all the code, and with the outputs that the students' notebook lacks."""
     kept = copy.deepcopy(cells)
     for cell in kept:
         cell.source, gaps = SOLUTION.subn(r"\2", cell.source)
@@ -75,13 +74,14 @@ def _notebook(cells: list[Any]) -> Notebook:
 
 
 def build(source: Path) -> dict[Path, Notebook]:
-    """A lesson's two notebooks, by their paths."""
+    """Make a lesson's two notebooks, and return them by their paths."""
     cells, name = run(source), f"{source.stem}.ipynb"
     return {LESSONS / name: for_students(cells), LESSONS / "solutions" / name: solutions(cells)}
 
 
-if __name__ == "__main__":
-    for each in SOURCES:
-        if each.stem in sys.argv or not sys.argv[1:]:
-            for path, notebook in build(each).items():
+def lessons(only: str = "") -> None:
+    """Write the notebooks of the lessons whose names start with --only."""
+    for source in SOURCES:
+        if source.name.startswith(only):
+            for path, notebook in build(source).items():
                 write_text(path, nbformat.writes(notebook) + "\n")

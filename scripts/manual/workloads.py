@@ -1,10 +1,21 @@
-"""What we time of our own. Random actions are drawn beforehand, and resets are included."""
+"""The work that is timed, of our own and of other crop simulators.
+
+Most functions here prepare a workload, which does some work and returns how many units of it. Random actions
+are drawn beforehand, and resets are included. Loading weather and parameters is not, for us or for the peers.
+"""
 
 import importlib
 import inspect
+import resource
+import shutil
+import sys
+import tempfile
+import time
 from collections import namedtuple
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import gymnasium
@@ -12,15 +23,16 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from benchmarks.timing import Workload
 from dhmara_baselines import MultiBid, make_policy, play_season
 from dhmara_gym import Crop, FarmEnv, FieldBatch, Scenario, Soil, load_scenario, wageningen
 from dhmara_gym.clients.rollouts import Course, roll_out
 from dhmara_gym.crop import lintul2
 
+Workload = Callable[[], float]
+
 
 def plain_loop() -> Workload:
-    """Field-days of the plain LINTUL2, compiled as it stands."""
+    """Count field-days of the plain LINTUL2, compiled as it stands."""
     for _, function in inspect.getmembers(lintul2, inspect.isfunction):
         if function.__module__ == lintul2.__name__:
             register_jitable(forceinline=True)(function)
@@ -45,7 +57,7 @@ def plain_loop() -> Workload:
 
 
 def rollout_kernel(scenario: str) -> Workload:
-    """Field-days of all of a farm's bids over 16 sampled seasons. Days after ripeness do not count."""
+    """Count field-days of all of a farm's bids over 16 sampled seasons. Days after ripeness do not count."""
     env = FarmEnv(scenario)
     env.reset(seed=0)
     farm, futures = env.farm, env.view().forecast.sample(16, np.random.default_rng(0))
@@ -64,7 +76,7 @@ def rollout_kernel(scenario: str) -> Workload:
 
 
 def vector_steps(mode: str) -> Workload:
-    """Field-days of 256 of the paper's farms, through a whole season and its autoreset."""
+    """Count field-days of 256 of the paper's farms, through a whole season and its autoreset."""
     envs = gymnasium.make_vec("dhmara/Paper-v0", 256, action_mode=mode, autoreset_mode="SameStep")
     envs.reset(seed=0)
     actions = cycle([envs.action_space.sample() for _ in range(16)])
@@ -78,7 +90,7 @@ def vector_steps(mode: str) -> Workload:
 
 
 def training_steps(name: str, for_sb3: bool = False, **options: Any) -> Workload:
-    """Steps of 256 environments. A farm gets about one watering a day, and its resets count."""
+    """Count steps of 256 environments. A farm gets about one watering a day, and its resets count."""
     rng = np.random.default_rng(0)
     envs: Any = gymnasium.make_vec(name, 256, **options)
     actions = [envs.action_space.sample() for _ in range(64)]
@@ -98,7 +110,7 @@ def training_steps(name: str, for_sb3: bool = False, **options: Any) -> Workload
 
 
 def single_steps(name: str) -> Workload:
-    """Steps through `gymnasium.make`."""
+    """Count steps through `gymnasium.make`."""
     env: Any = gymnasium.make(name)
     env.reset(seed=0)
     actions = cycle([env.action_space.sample() for _ in range(1000)])
@@ -114,14 +126,14 @@ def single_steps(name: str) -> Workload:
 
 
 def seasons(policy: str, scenario: str | Scenario = "paper", **options: Any) -> Workload:
-    """Whole seasons, the environment included."""
+    """Count whole seasons, the environment included."""
     env = FarmEnv(scenario)
     player = make_policy(policy, env, **options)
     return lambda: (play_season(env, player, 0), 1)[1]
 
 
 def bilinear_days() -> Workload:
-    """Seasons of `multibid` with the bilinear solver, scaled up from every 16th day's decision."""
+    """Count seasons of `multibid` with the bilinear solver, scaled up from every 16th day's decision."""
     env, views = FarmEnv(), []
     play_season(env, MultiBid(env.farm, solver="dp"), 0, watch=lambda view, *_: views.append(view))
     policy = MultiBid(env.farm, solver="bilinear")
@@ -129,7 +141,7 @@ def bilinear_days() -> Workload:
 
 
 def large_farm(fields: int) -> Scenario:
-    """`large-farm` with more fields of the same kinds, and the same ten machines."""
+    """Make `large-farm` with more fields of the same kinds, and the same ten machines."""
     groups = load_scenario("large-farm").settings.model_dump(exclude_defaults=True)["fields"]
     return load_scenario(
         "large-farm", overrides={"fields": [g | {"count": g["count"] * fields // 1000} for g in groups]}
@@ -137,7 +149,7 @@ def large_farm(fields: int) -> Scenario:
 
 
 def bids(policy: str, threads: int) -> Workload:
-    """One morning's bids of 10,000 fields."""
+    """Count mornings of bids by 10,000 fields."""
     env = FarmEnv(large_farm(10_000))
     env.reset(seed=0)
     bidder: Any = make_policy(policy, env, threads=threads)
@@ -145,18 +157,88 @@ def bids(policy: str, threads: int) -> Workload:
     return lambda: (bidder.bids(view), 1)[1]
 
 
-def mixed_bids(wheat: bool, own: bool) -> Workload:
-    """One morning's `rollout` bids of `farm`'s 20 wheat fields, of one client in Python, or of both."""
-    groups = load_scenario("farm").settings.model_dump(exclude_defaults=True)["fields"]
-    bed = {"model": "dhmara_gym.examples:Bed", "parameters": {"holds": 5000}}
-    env = FarmEnv(load_scenario("farm", overrides={"fields": [*groups] * wheat + [bed] * own}))
-    env.reset(seed=0)
-    bidder: Any = make_policy("rollout", env, threads=1)
-    view = env.view()
-    return lambda: (bidder.bids(view), 1)[1]
-
-
 def bare_kernels(threads: int) -> Workload:
-    """Threads that do nothing but run the kernel: the most that this machine's cores can give."""
+    """Count field-days of threads that only run the kernel, which is the most that the cores can give."""
     kernel, pool = rollout_kernel("paper"), ThreadPoolExecutor(threads)
     return lambda: sum(pool.map(lambda _: sum(kernel() for _ in range(20)), range(threads)))
+
+
+def _peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def large_season(fields: int, solver: str) -> tuple[float, float]:
+    """Measure the seconds and peak MB of one `multibid` season on one core."""
+    seasons("multibid", solver=solver, threads=1)()  # loads the kernels
+    season = seasons("multibid", large_farm(fields), solver=solver, threads=1)
+    start = time.perf_counter()
+    season()
+    return time.perf_counter() - start, _peak_megabytes()
+
+
+def many_seasons() -> tuple[float, float]:
+    """Measure the peak MB after 50 and after 1,000 `multibid` seasons of the paper's farm."""
+    env, peaks = FarmEnv(), []
+    policy = MultiBid(env.farm, solver="dp")
+    for seed in range(1000):
+        play_season(env, policy, seed)
+        peaks.append(_peak_megabytes())
+    return peaks[49], peaks[-1]
+
+
+def pcse_season() -> Workload:
+    """Count field-days of PCSE's LINTUL3 on its bundled weather."""
+    import pcse
+    from pcse.base import ParameterProvider
+    from pcse.engine import Engine
+    from pcse.input import CABOWeatherDataProvider, PCSEFileReader, YAMLAgroManagementReader
+
+    data = Path(pcse.__file__).parent / "tests" / "test_data"
+    with tempfile.TemporaryDirectory() as folder:  # its reader writes a cache beside the files
+        for file in data.glob("NL1.9*"):
+            shutil.copy(file, folder)
+        weather = CABOWeatherDataProvider("NL1", folder, ETmodel="P")
+    files = {
+        f"{kind}data": PCSEFileReader(data / f"lintul3_springwheat.{kind}")
+        for kind in ("site", "soil", "crop")
+    }
+    calendar = YAMLAgroManagementReader(data / "lintul3_springwheat.agro")
+
+    def season() -> float:
+        engine = Engine(ParameterProvider(**files), weather, agromanagement=calendar, config="Lintul3.conf")
+        engine.run_till_terminate()
+        return len(engine.get_output())
+
+    return season
+
+
+def lintul3_gym_season() -> Workload:
+    """Count field-days of lintul3-gym with a decision on every day."""
+    from lintul3_gym import Lintul3Env
+
+    env = Lintul3Env(decision_interval=1)
+
+    def season() -> float:
+        env.reset(seed=0)
+        days = 1
+        while not any(env.step([0.0])[2:4]):
+            days += 1
+        return days
+
+    return season
+
+
+def aquacrop_seasons() -> Workload:
+    """Count field-days of AquaCrop's wheat in Tunis."""
+    from aquacrop import AquaCropModel, Crop, InitialWaterContent, Soil
+    from aquacrop.utils import get_filepath, prepare_weather
+
+    weather = prepare_weather(get_filepath("tunis_climate.txt"))
+
+    def seasons() -> float:
+        field = Soil("SandyLoam"), Crop("Wheat", planting_date="10/01"), InitialWaterContent(value=["FC"])
+        model = AquaCropModel("1979/10/01", "1982/05/30", weather, *field)
+        model.run_model(till_termination=True)
+        return float((model.get_crop_growth()["dap"] > 0).sum())
+
+    return seasons

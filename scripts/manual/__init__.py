@@ -1,0 +1,1 @@
+"""The measurements behind the manual and the package's data files. See `python -m manual --help`."""

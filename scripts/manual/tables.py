@@ -1,0 +1,279 @@
+"""Write the manual's tables of measured figures from the stored results in docs/results.
+
+In a page, a table stands between the comments `table: NAME` and `end`.
+"""
+
+import calendar
+import json
+import re
+import statistics
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from dhmara_baselines.reports import tables as reports
+from dhmara_baselines.reports.tables import percent_text, summary_table, with_interval
+from dhmara_gym.support.files import write_text
+
+ROOT = Path(__file__).parents[2]
+RESULTS = ROOT / "docs" / "results"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PLACE = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.S)
+
+Result = dict[str, Any]
+
+MAIN = {
+    "priced-bids": "fields that confer before they bid",
+    "generalist": "one network for any farm",
+    "rollout": "bids over sampled futures",
+    "threshold": "a farmer's rule, tuned for each farm",
+    "ppo": "trained on one farm",
+    "multibid": "the paper's bids",
+}
+#: Each row of the ablation: what it is, and the row that it changes.
+STEPS = {
+    "multibid": ("`multibid`: one forecast, no more water", None),
+    "base": ("**base policy** `peak-share`", "multibid"),
+    "point": ("`rollout`'s two shadow prices", "base"),
+    "rollout": ("**sampling** 24 futures: `rollout`", "point"),
+    "samples": ("64 futures", "rollout"),
+    "unpriced": ("**each field's own rule**, no prices, filtered readings", "samples"),
+    "priced-bids": ("**agreed prices**: `priced-bids`", "unpriced"),
+    "generalist": ("**the network** in place of all that: `generalist`", "priced-bids"),
+    "truncated": ("`rollout` ended after 10 days by the network", "rollout"),
+    "network-base": ("`multibid` with the network as base policy", "base"),
+}
+STOCK_LEARNERS = {
+    "dqn": ("DQN, all defaults", "`FieldByField-v0`, 1 farm"),
+    "ppo": ("PPO, all defaults", "`FieldByField-v0`, 4 farms"),
+    "shared-ppo": ("PPO, `SharedFieldPolicy`", "`Farm-v0`, 32 farms"),
+    "plain-torch": ("PPO in plain torch", "`Farm-v0`, 32 farms"),
+}
+
+
+def tables() -> None:
+    """Write every page's tables from the stored results."""
+    for page in PAGES:
+        text = page.read_text(encoding="utf-8")
+        if filled(text) != text:
+            write_text(page, filled(text))
+
+
+def filled(text: str) -> str:
+    """Return a page with its tables as the stored results give them."""
+
+    def fill(place: re.Match[str]) -> str:
+        part, section, table = TABLES[place[2]]
+        return f"{place[1]}\n{table(stored(part)[section] if section else stored(part))}\n{place[3]}"
+
+    return PLACE.sub(fill, text)
+
+
+def of_result(part: str, result: Result) -> str:
+    """Return all tables that a part's result gives, which may lack some of its sections."""
+    return "\n".join(
+        table(result[section] if section else result)
+        for source, section, table in TABLES.values()
+        if source == part and (not section or section in result)
+    )
+
+
+def stored(part: str) -> Any:
+    """Read the stored result of a part."""
+    return json.loads((RESULTS / f"{part}.json").read_bytes())
+
+
+def _markdown(header: list[str], rows: Iterable[Sequence[str]], words: Sequence[int] = (0,)) -> str:
+    """Lay out a table. The columns of `words` are aligned to the left, and the others to the right."""
+    titles = [title.replace("-\n", "-").replace("\n", " ") for title in header]
+    lines = [f"| {' | '.join(row)} |\n" for row in [titles, *rows]]
+    rule = "".join("---|" if column in words else "--:|" for column in range(len(header)))
+    return "".join([lines[0], f"|{rule}\n", *lines[1:]])
+
+
+def _rounded(value: float) -> str:
+    """Show about three digits of a figure that may be very large or small."""
+    if value >= 1e6:
+        return f"{_rounded(value / 1e6)} million"
+    return f"{float(f'{value:.3g}') if value >= 1e4 else value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _range(bounds: Iterable[float], style: str) -> str:
+    return " to ".join(format(bound, style) for bound in bounds)
+
+
+def _scores(table: reports.TitledTable) -> str:
+    return _markdown(table.header, table.rows)
+
+
+def _headline(result: Result) -> str:
+    table = reports.leaderboard(result)
+    rows = [[f"`{name}`, {MAIN[name]}", score, time] for name, score, *_, time in table.rows if name in MAIN]
+    return _markdown([*table.header[:2], table.header[-1]], rows)
+
+
+def _recorded(result: Result) -> str:
+    table = reports.recorded(result)
+    return f"{table.title}:\n\n{_scores(table)}"
+
+
+def _ablation(policies: Result) -> str:
+    rows = []
+    for number, (label, (text, before)) in enumerate(STEPS.items(), 1):
+        row, change = policies[label], ""
+        if before:
+            lead = row["against"][before]
+            change = f"{with_interval(lead['mean'], lead['interval'])} over {list(STEPS).index(before) + 1}"
+        rows.append([f"{number}. {text}", f"{row['score']:.1f}", change])
+    return _markdown(["Policy", "Score", "Change (95% interval)"], rows)
+
+
+def _prices(farms: list[Result]) -> str:
+    rows = []
+    for label in ("rollout", "priced-bids", "generalist"):
+        gains = [100 * (farm[label] / farm["none"] - 1) for farm in farms]
+        rows.append([label, f"{min(gains):+z.1f}%", str(sum(gain < -1 for gain in gains))])
+    return _markdown(["Policy", "Worst farm", "Farms more than 1% below"], rows)
+
+
+def _comparison(result: Result) -> str:
+    header, rows = summary_table(result)  # its last column has timings, which need a quiet machine
+    best = [label for label in ("rollout", "generalist") if label in result["policies"]]
+    leads = " and ".join(f"`{label}` earns {percent_text(result['over_threshold'][label])}" for label in best)
+    return f"{_markdown(header[:-1], [row[:-1] for row in rows])}\nIn percent over `threshold`, {leads}.\n"
+
+
+def _base_policies(leads: Result) -> str:
+    rows = [[f"`{base}`", *map(percent_text, row.values())] for base, row in leads.items()]
+    return _markdown(["Base policy", *leads["none"]], rows)
+
+
+def _table_one(table: Result) -> str:
+    def shown(x: float) -> str:
+        return f"{x / 1e6:.2f}e6" if abs(x) >= 1e5 else format(x, ",.0f" if abs(x) >= 10 else ".3f")
+
+    rows = []
+    for row in table.values():
+        figures = shown(row["paper"]), shown(row["mean"]), " to ".join(map(shown, row["range_95"]))
+        rows.append([row["description"], *figures, f"{row['paper_percentile']:.0f}"])
+    return _markdown(["", "Paper", "Our mean", "Our 95% range", "The paper's percentile"], rows)
+
+
+def _rain(result: Result) -> str:
+    styles = {"total_mm": ".0f", "wet_share": ".2f", "dry_spell_days": ".1f"}
+    columns = [
+        [format(value, style) for value in result[kind][key]]
+        for key, style in styles.items()
+        for kind in ("recorded", "generated")
+    ]
+    header = [
+        name
+        for title in ("Total, mm", "Wet-day share", "Mean dry spell, days")
+        for name in (title, "generated")
+    ]
+    return _markdown(["Month", *header], zip(calendar.month_abbr[1:], *columns, strict=True))
+
+
+def _learning(runs: list[Result]) -> str:
+    rows = []
+    for run in runs:
+        leads = [
+            percent_text(run["over_multibid"][seed]) if seed in run["over_multibid"] else "" for seed in "012"
+        ]
+        rows.append([f"`{run['scenario']}`", f"`{run['run']}`", *leads, f"{run['minutes']:.1f}"])
+    header = ["Scenario", "Run", "Seed 0", "Seed 1", "Seed 2", "Longest run, minutes on one core"]
+    return _markdown(header, rows, words=(0, 1))
+
+
+def _stock_agents(learners: Result) -> str:
+    rows = []
+    for name, row in learners.items():
+        shares = [f"{x:.0%}" for x in (*row["shares"].values(), statistics.median(row["shares"].values()))]
+        rows.append([*STOCK_LEARNERS[name], f"{row['steps']:,}", *shares, _range(row["cpu_minutes"], ".1f")])
+    seeds = [f"Seed {seed}" for seed in next(iter(learners.values()))["shares"]]
+    return _markdown(["Learner", "Environment", "Steps", *seeds, "Median", "CPU minutes"], rows, words=(0, 1))
+
+
+def _simulation_speed(result: Result) -> str:
+    rows = [[name, _rounded(x["field_days"]), _rounded(x["over_pcse"])] for name, x in result["rows"].items()]
+    return (
+        f"{_markdown(['Simulation', 'Field-days a second', '× PCSE'], rows)}\n"
+        f"On `paper` the kernel is {result['kernel_over_loop']:.0f} times as fast as the plain loop. "
+        f"One `Paper-v0` step through `gymnasium.make` takes\n{result['step_microseconds']:.1f} µs, "
+        f"or {result['step_in_cartpoles']:.1f} steps of `CartPole-v1`.\n"
+    )
+
+
+def _training_speed(result: Result) -> str:
+    rows = []
+    for name, row in result["rows"].items():
+        unit = "a step of 256 vector CartPoles" if name == "plain" else "the plain step"
+        rows.append([name, f"{row['median']:.1f}", _range(row["quartiles"], ".1f"), unit])
+    return (
+        "For training, 256 copies of `farm` with about one watering a day run "
+        f"{_rounded(result['farm_days'])} farm-days a second, resets included.\n\n"
+    ) + _markdown(["A step of them", "Median", "Quartiles", "Times"], rows, words=(0, 3))
+
+
+def _solver_speed(result: Result) -> str:
+    rows = [
+        [f"Solver `{name}`", _rounded(x["seconds"]), _rounded(x["over_bilinear"])]
+        for name, x in result.items()
+    ]
+    return _markdown(["A season of `multibid` on `paper`", "Seconds", "× `bilinear`"], rows)
+
+
+def _policy_speed(result: Result) -> str:
+    rows = [
+        [f"`{name}`", *(format(times, ".0f" if times >= 10 else ".1f") for times in row.values())]
+        for name, row in result.items()
+    ]
+    return _markdown(["A season with `dp`, in `multibid` seasons", "`paper`", "`farm`"], rows)
+
+
+def _growth(result: Result) -> str:
+    rows = [
+        [f"Solver `{name}`", _range(row["seconds"], ".1f"), _range(row["megabytes"], ".0f")]
+        for name, row in result["rows"].items()
+    ]
+    header = ["A season of `multibid`, from 1,000 to 10,000 fields", "Seconds", "Peak memory, MB"]
+    early, late = result["megabytes_by_seasons"]
+    memory = f"Peak memory is {early:.0f} MB after 50 seasons, and {late:.0f} MB after 1,000."
+    return f"{_markdown(header, rows)}\n{memory}\n"
+
+
+def _cores(result: Result) -> str:
+    rows = [[name, f"{row['median']:.2f}", _range(row["quartiles"], ".2f")] for name, row in result.items()]
+    return _markdown(["Two cores against one", "Median", "Quartiles"], rows)
+
+
+def _start(result: Result) -> str:
+    return (
+        f"`dhmara --help` takes {result['help_over_import']:.1f} of the time of `import gymnasium`. "
+        f"A first step takes {result['first_step_seconds']:.0f} s when nothing is compiled yet.\n"
+    )
+
+
+#: For each table: the part that measures it, its section of that result if any, and how it is laid out.
+TABLES: dict[str, tuple[str, str | None, Callable[[Any], str]]] = {
+    "headline": ("leaderboard", None, _headline),
+    "leaderboard": ("leaderboard", None, lambda result: _scores(reports.leaderboard(result))),
+    "differences": ("leaderboard", None, lambda result: _scores(reports.differences(result))),
+    "recorded": ("leaderboard", None, _recorded),
+    "generalists": ("generalists", None, lambda result: _scores(reports.leaderboard(result))),
+    "ablation": ("ablation", "policies", _ablation),
+    "prices": ("prices", "farms", _prices),
+    **{name: (name, None, _comparison) for name in ("paper", "farm", "large-farm")},
+    "base-policies": ("base-policies", "over_multibid", _base_policies),
+    "table-one": ("table-one", "table", _table_one),
+    "rain": ("rain", None, _rain),
+    "learning": ("learning", "runs", _learning),
+    "stock-agents": ("stock-agents", "learners", _stock_agents),
+    "simulation-speed": ("speed", "simulation", _simulation_speed),
+    "training-speed": ("speed", "training", _training_speed),
+    "solver-speed": ("speed", "solvers", _solver_speed),
+    "policy-speed": ("speed", "policies", _policy_speed),
+    "growth": ("speed", "growth", _growth),
+    "cores": ("speed", "cores", _cores),
+    "start": ("speed", "start", _start),
+}
