@@ -19,6 +19,7 @@ from dhmara_gym.scenario.load import TASKS, Scenario, load_scenario
 from dhmara_gym.scenario.random_farm import random_scenario
 from dhmara_gym.simulation.state import Snapshot
 from dhmara_gym.simulation.view import View
+from dhmara_gym.support.old_pickles import register_old_names
 from dhmara_gym.weather.forecast import Forecast
 from dhmara_gym.weather.rain_generator import RainGenerator
 from dhmara_gym.weather.readers import read_weather
@@ -56,6 +57,7 @@ __all__ = [
     "wageningen",
 ]
 
+register_old_names()
 for _scenario in ("paper", "farm", "large-farm", "tiny", *TASKS):
     gymnasium.register(
         f"dhmara/{_scenario.title().replace('-', '')}-v0",

@@ -1,5 +1,6 @@
 """The D-H-MARA of Definition 1, without its disturbances."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +10,44 @@ import numpy as np
 from dhmara_gym.allocation.allocator import Allocator
 from dhmara_gym.allocation.fleet import Fleet
 from dhmara_gym.clients.batch import Clients, FieldBatch
-from dhmara_gym.errors import InfeasibleError
-from dhmara_gym.simulation.features import Layout, sky_features
+from dhmara_gym.errors import InfeasibleError, unknown
 from dhmara_gym.support.arguments import check_shape
 from dhmara_gym.support.read_only import ReadOnlyArrays, read_only
 from dhmara_gym.weather.forecast import LEADS
+
+PAST_FEATURES = ("time", "rain_yesterday", "rain_last_week", "temperature_yesterday", "radiation_yesterday")
+
+
+def weather_features(forecast_days: int) -> tuple[str, ...]:
+    """The names of the time, the recent weather and the forecast."""
+    return (*PAST_FEATURES, *(f"rain_forecast_{lead}" for lead in range(forecast_days)))
+
+
+@dataclass(frozen=True)
+class ObservationLayout:
+    """A flat observation holds the features of the `farm`, then those of a `field` for each of `fields`."""
+
+    farm: tuple[str, ...]
+    field: tuple[str, ...]
+    fields: int
+
+    @property
+    def size(self) -> int:
+        """The length of a flat observation."""
+        return len(self.farm) + self.fields * len(self.field)
+
+    def split(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Views of observations (..., size): the farm's features, and the fields' (..., m, features)."""
+        head = len(self.farm)
+        shape = (*observation.shape[:-1], self.fields, len(self.field))
+        return observation[..., :head], observation[..., head:].reshape(shape)
+
+    def farm_columns(self, names: Sequence[str]) -> list[int]:
+        """The places of some of the farm's features."""
+        for name in names:
+            if name not in self.farm:
+                raise unknown("farm feature", name, self.farm)
+        return [self.farm.index(name) for name in names]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +92,11 @@ class Farm(ReadOnlyArrays):
         return Fleet.of(self.capacity, self.visit_cost, self.slots)
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> ObservationLayout:
         """The observation's features by name."""
         budgets = (f"budget_{resource}" for resource in range(len(self.budget)))
-        return Layout(
-            (*sky_features(self.forecast_days), *budgets), self.clients.feature_names, len(self.area)
+        return ObservationLayout(
+            (*weather_features(self.forecast_days), *budgets), self.clients.feature_names, len(self.area)
         )
 
     def _check_shapes(self) -> None:

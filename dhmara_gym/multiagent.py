@@ -11,9 +11,8 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
-from dhmara_gym.allocation.schedule import Visit
-from dhmara_gym.envs.arguments import RENDER_MODES, ResetOptions, scenario_for
-from dhmara_gym.envs.base import RENDER_FPS, FarmsBase
+from dhmara_gym.allocation.plan import Visit
+from dhmara_gym.envs.base import RENDER_FPS, RENDER_MODES, FarmsBase, ResetOptions, scenario_for
 from dhmara_gym.errors import InputError, require_extra, unknown
 from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.simulation.view import View

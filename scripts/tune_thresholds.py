@@ -9,8 +9,8 @@ from pathlib import Path
 
 from dhmara_baselines.benchmarking.protocol import TEST_FARMS
 from dhmara_baselines.rules import tuning
+from dhmara_gym.scenario.load import TASKS
 from dhmara_gym.support.files import write_text
-from dhmara_gym.toolkit import TASKS
 
 PLAIN_SEASONS = {"paper": 48, "farm": 48, "large-farm": 12}  # these go without seedbed watering
 SEASONS = PLAIN_SEASONS | dict.fromkeys(TASKS, 32) | dict.fromkeys(TEST_FARMS, 16)

@@ -10,7 +10,7 @@ from dhmara_baselines.comparison.run import compare
 from dhmara_baselines.comparison.season import SeasonResult, play_season
 from dhmara_baselines.policy import Policy
 from dhmara_baselines.registry import make_policy
-from dhmara_gym.toolkit import Rule
+from dhmara_gym.clients.rules import Rule
 
 __all__ = [
     "Agent",

@@ -14,8 +14,7 @@ from urllib.parse import urlsplit
 import cloudpickle
 
 from dhmara_baselines.bidding.multibid import MultiBid
-from dhmara_baselines.bidding.projection import Projection
-from dhmara_baselines.bidding.threads import Result, cores
+from dhmara_baselines.bidding.projection import Projection, Result, cores
 from dhmara_baselines.comparison.local_ray import local_head
 from dhmara_baselines.comparison.season import SeasonResult
 from dhmara_baselines.comparison.workers import ONE_THREAD, RETRIES, Job, Task

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from dhmara_gym.allocation import bilinear, bounded, dp
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.menu import build_menu
+from dhmara_gym.allocation.menu import find_visit_patterns
 from dhmara_gym.allocation.plan import Plan
-from dhmara_gym.allocation.running import Effort
+from dhmara_gym.allocation.scip import Effort
 from dhmara_gym.allocation.solution import Solution, infeasible, only
 from dhmara_gym.errors import InfeasibleError, InputError, unknown
 from dhmara_gym.support import limits
@@ -19,7 +19,7 @@ from dhmara_gym.support.arguments import check_count, check_number, check_shape
 
 SOLVERS = ("scip", "dp", "bilinear", "auto")
 MAX_VALUE = 1e100  # of any number in a problem, so that sums and ratios stay finite
-TRIFLE = 1e-6  # SCIP's plan stands if it loses no more than this, and the loss becomes its gap
+NEGLIGIBLE_LOSS = 1e-6  # SCIP's plan stands if it loses no more than this, and the loss becomes its gap
 
 log = logging.getLogger("dhmara_gym")
 
@@ -73,7 +73,7 @@ class Allocator:
         if time_limit is not None:
             check_number("time_limit", time_limit, 0, np.inf)
         self.doses, self.fleet = _checked_problem(doses, capacity, visit_cost, slots)
-        self.menu = None if solver == "bilinear" else build_menu(self.doses, self.fleet)
+        self.menu = None if solver == "bilinear" else find_visit_patterns(self.doses, self.fleet)
         self.programme = dp.build_programme(self.menu, self.fleet) if solver in ("dp", "auto") else None
         if solver == "dp" and self.programme is None:
             raise InputError(
@@ -152,7 +152,7 @@ class Allocator:
 
     def _sharpened(self, found: Solution, values: np.ndarray, cost_weight: float) -> Solution:
         """Let `dp`, which has no tolerances, settle what SCIP could not tell apart, if the fleet allows."""
-        menu = build_menu(self.doses, self.fleet) if self.solver == "bilinear" else self.menu
+        menu = find_visit_patterns(self.doses, self.fleet) if self.solver == "bilinear" else self.menu
         programme = dp.build_programme(menu, self.fleet)
         if programme is None:
             return found
@@ -161,7 +161,7 @@ class Allocator:
         loss = float(better.sum() - (exact.visits - found.visits).sum(axis=0) @ cost)
         if loss <= 4 * np.spacing(abs(exact.objective(values, cost))):
             return found._replace(blur=0.0)
-        return exact if loss > TRIFLE else found._replace(blur=loss)
+        return exact if loss > NEGLIGIBLE_LOSS else found._replace(blur=loss)
 
     def _report(self, shortfall: float, gap: float) -> None:
         if self.time_limit is not None:

@@ -6,9 +6,8 @@ import numpy as np
 from pyscipopt import Model, quicksum
 
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.running import Effort, blur, optimise
+from dhmara_gym.allocation.scip import Effort, blur, in_plain_units, optimise
 from dhmara_gym.allocation.solution import Solution, idle_bids, infeasible
-from dhmara_gym.allocation.units import in_plain_units
 from dhmara_gym.errors import InputError
 
 MAX_PRODUCTS = 1_000_000  # q · n · m · r bilinear terms

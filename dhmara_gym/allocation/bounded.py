@@ -6,8 +6,8 @@ import numpy as np
 
 from dhmara_gym.allocation import heuristic, scip
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.menu import Menu
-from dhmara_gym.allocation.running import Effort
+from dhmara_gym.allocation.menu import VisitPatterns
+from dhmara_gym.allocation.scip import Effort
 from dhmara_gym.allocation.solution import Solution, idle_bids, only
 
 # Each is the largest model that SCIP is given, in variables × kinds, and its work, in nodes × variables.
@@ -22,7 +22,7 @@ def solve(
     values: np.ndarray,
     cost_weight: float,
     doses: np.ndarray,
-    menu: Menu | None,
+    menu: VisitPatterns | None,
     fleet: Fleet,
     time_limit: float | None,
 ) -> Solution:
@@ -57,7 +57,7 @@ def lower_the_rest(partial: Solution, levels: np.ndarray, doses: np.ndarray, fle
     return _fill(partial, values, 0.0, doses, fleet)
 
 
-def _default_effort(clients: int, menu: Menu | None, fleet: Fleet) -> Effort:
+def _default_effort(clients: int, menu: VisitPatterns | None, fleet: Fleet) -> Effort:
     kinds = max(len(fleet.cost), 1)
     if menu is not None:
         size, work = BY_PATTERNS

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.menu import BID, NEXT, PATTERN, Menu, Shortlist, new_shortlist, shortlist
+from dhmara_gym.allocation.menu import BID, NEXT, PATTERN, Shortlist, VisitPatterns, new_shortlist, shortlist
 from dhmara_gym.support.jit import compiled, shared
 
 MAX_TRANSITIONS = 20_000_000  # states × options; beyond this SCIP is the faster solver
@@ -15,14 +15,14 @@ MAX_TRANSITIONS = 20_000_000  # states × options; beyond this SCIP is the faste
 class Programme(NamedTuple):
     """The tables of the programme. A state numbers the visits left, with one digit per kind."""
 
-    menu: Menu
+    menu: VisitPatterns
     short: Shortlist
     step: np.ndarray  # (P,) how much a pattern lowers the state's number
     barred: np.ndarray  # (P, states) 0 where the pattern fits, else −inf
     value: np.ndarray  # (clients with options + 1, states)
 
 
-def build_programme(menu: Menu | None, fleet: Fleet) -> Programme | None:
+def build_programme(menu: VisitPatterns | None, fleet: Fleet) -> Programme | None:
     """The programme, or None for a fleet that is too large for it."""
     if menu is None:
         return None

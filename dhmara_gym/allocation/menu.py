@@ -21,7 +21,7 @@ MUST_SERVE = 1e300  # the rank of a client without a zero bid
 CLIENT, BID, PATTERN, NEXT = range(4)  # columns of an option
 
 
-class Menu(NamedTuple):
+class VisitPatterns(NamedTuple):
     """What stays the same from day to day."""
 
     patterns: np.ndarray  # (P, kinds), cheapest and shortest first
@@ -44,7 +44,7 @@ class Shortlist(NamedTuple):
     head: np.ndarray  # (m,) each client's first option, or −1
 
 
-def build_menu(doses: np.ndarray, fleet: Fleet) -> Menu | None:
+def find_visit_patterns(doses: np.ndarray, fleet: Fleet) -> VisitPatterns | None:
     """The menu for `doses` (m, s, r), or None if the patterns are too many to list."""
     clients, bids, resources = doses.shape
     distinct, dose_id = np.unique(doses.reshape(-1, resources), axis=0, return_inverse=True)
@@ -71,10 +71,10 @@ def build_menu(doses: np.ndarray, fleet: Fleet) -> Menu | None:
     if len(places) * places.max(initial=0) > MAX_OPTIONS:
         return None
     dose_id = np.where(doses.any(axis=2), dose_id.reshape(clients, bids), ZERO_DOSE)
-    return Menu(patterns, patterns @ fleet.cost, places, dose_id, first, serving)
+    return VisitPatterns(patterns, patterns @ fleet.cost, places, dose_id, first, serving)
 
 
-def new_shortlist(menu: Menu) -> Shortlist:
+def new_shortlist(menu: VisitPatterns) -> Shortlist:
     """Working memory for `shortlist`."""
     patterns, size = len(menu.cost), len(menu.cost) * int(menu.places.max(initial=0))
     return Shortlist(
@@ -134,7 +134,7 @@ def _insert(short: Shortlist, start: int, places: int, pattern: int, client: int
 
 @compiled
 def shortlist(
-    values: np.ndarray, cost_weight: float, menu: Menu, short: Shortlist, choice: np.ndarray
+    values: np.ndarray, cost_weight: float, menu: VisitPatterns, short: Shortlist, choice: np.ndarray
 ) -> bool:
     """Keep each pattern's best clients. A bid of value −inf is not on offer.
 
@@ -181,7 +181,7 @@ def shortlist(
 
 
 @inlined
-def list_request(levels: np.ndarray, menu: Menu, short: Shortlist) -> bool:
+def list_request(levels: np.ndarray, menu: VisitPatterns, short: Shortlist) -> bool:
     """List the options for exactly the bids `levels`. False if they cannot all be served."""
     option = 0
     for j in range(len(levels)):

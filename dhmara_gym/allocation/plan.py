@@ -1,12 +1,62 @@
 """The result of an allocation."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.schedule import Visit, lay_out
+
+# MERGED: From visit counts to a timetable: which machine, which slot, which client, how much.
+
+
+class Visit(NamedTuple):
+    """One machine at one client in one slot. `amount` (r,) is in the units of the capacities."""
+
+    slot: int
+    machine: int
+    client: int
+    amount: np.ndarray
+
+
+def lay_out(visits: np.ndarray, amounts: np.ndarray, fleet: Fleet) -> list[Visit]:
+    """Timetable `visits` (m, kinds) that deliver `amounts` (m, r), by slot and then machine."""
+    pairs: list[tuple[int, int]] = []
+    for kind in range(visits.shape[1]):
+        clients = np.repeat(np.arange(len(visits)), visits[:, kind]).tolist()
+        pairs += zip(cycle(np.flatnonzero(fleet.kind_of == kind).tolist()), clients)
+    owed, schedule = amounts.astype(float), []
+    for slot, machine, client in sorted(_assign_slots(pairs, fleet.slots)):
+        amount = np.minimum(owed[client], fleet.capacity[fleet.kind_of[machine]])
+        owed[client] -= amount
+        schedule.append(Visit(slot, machine, client, amount))
+    return schedule
+
+
+def _assign_slots(pairs: list[tuple[int, int]], slots: int) -> list[tuple[int, int, int]]:
+    """Colour the edges of the machine-client graph with slots, as in the proof of König's theorem."""
+    at_machine: dict[int, dict[int, int]] = defaultdict(dict)  # machine -> slot -> client
+    at_client: dict[int, dict[int, int]] = defaultdict(dict)  # client -> slot -> machine
+    for machine, client in pairs:
+        slot = next(t for t in range(slots) if t not in at_machine[machine])
+        other = next(t for t in range(slots) if t not in at_client[client])
+        # Free `slot` at the client by swapping the two slots along the path that alternates them.
+        path, here = [], client
+        while slot in at_client[here]:
+            rival = at_client[here][slot]
+            path.append((rival, here, slot, other))
+            if other not in at_machine[rival]:
+                break
+            here = at_machine[rival][other]
+            path.append((rival, here, other, slot))
+        for i, j, old, _ in path:
+            del at_machine[i][old], at_client[j][old]
+        for i, j, _, new in [*path, (machine, client, None, slot)]:
+            at_machine[i][new], at_client[j][new] = j, i
+    return [(slot, machine, client) for machine, day in at_machine.items() for slot, client in day.items()]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym.allocation.fleet import SLACK, Fleet
-from dhmara_gym.allocation.menu import ZERO_DOSE, Menu
+from dhmara_gym.allocation.menu import ZERO_DOSE, VisitPatterns
 from dhmara_gym.errors import InputError
-from dhmara_gym.support.jit import inlined, shared
+from dhmara_gym.support.jit import compiled, inlined, shared
 
 
-class Depot(NamedTuple):
+class FleetArrays(NamedTuple):
     """The doses and the machines as plain arrays, with working memory."""
 
     volumes: np.ndarray  # (m, s, r) dose × area; level 0 is nothing
@@ -28,13 +28,13 @@ class Depot(NamedTuple):
     budget_left: np.ndarray  # (r,) scratch
 
 
-def new_depot(volumes: np.ndarray, fleet: Fleet) -> Depot:
+def fleet_arrays(volumes: np.ndarray, fleet: Fleet) -> FleetArrays:
     """A depot for `volumes` (m, s, r)."""
     fields, levels, resources = volumes.shape
     # A stride that is coprime to m puts every field first once in m days. Near m/φ, it also spreads
     # any shorter run of days evenly over the farm.
     stride = next(step for step in range(round(0.618 * fields), 2 * fields) if math.gcd(step, fields) == 1)
-    return Depot(
+    return FleetArrays(
         volumes=volumes.copy(),  # writable like the rest, or the kernels would compile twice
         capacity=fleet.capacity * SLACK,
         cost=fleet.cost.copy(),
@@ -59,13 +59,13 @@ def _total(visits: np.ndarray) -> int:
 
 
 @inlined
-def _check_farm(depot: Depot, fields: int, resources: int) -> None:
+def _check_farm(depot: FleetArrays, fields: int, resources: int) -> None:
     if fields != depot.volumes.shape[0] or resources != depot.volumes.shape[2]:
         raise InputError("this policy was made for a farm with another number of fields or resources")
 
 
 @inlined
-def may_fit(depot: Depot, levels: np.ndarray, budget: np.ndarray) -> bool:
+def may_fit(depot: FleetArrays, levels: np.ndarray, budget: np.ndarray) -> bool:
     """False if `levels` ask for more fields than there are visits, or for more than the budget."""
     spare = _total(depot.available)
     for j in range(len(levels)):
@@ -82,7 +82,7 @@ def may_fit(depot: Depot, levels: np.ndarray, budget: np.ndarray) -> bool:
 
 
 @shared
-def offer_scores(depot: Depot, scores: np.ndarray, active: np.ndarray, budget: np.ndarray) -> None:
+def offer_scores(depot: FleetArrays, scores: np.ndarray, active: np.ndarray, budget: np.ndarray) -> None:
     """Set `depot.values` to `scores`, without doses for finished fields or beyond the budget."""
     _check_farm(depot, len(active), len(budget))
     if len(scores) != len(active) or scores.shape[1] != depot.values.shape[1]:
@@ -97,7 +97,7 @@ def offer_scores(depot: Depot, scores: np.ndarray, active: np.ndarray, budget: n
 
 
 @inlined
-def _next_visit(depot: Depot, need: np.ndarray) -> int:
+def _next_visit(depot: FleetArrays, need: np.ndarray) -> int:
     """The cheapest kind that meets the need, else the kind that meets most of it, else −1."""
     best, most = -1, 0.0
     for kind in range(len(depot.visits_left)):
@@ -115,7 +115,7 @@ def _next_visit(depot: Depot, need: np.ndarray) -> int:
 
 
 @inlined
-def book(depot: Depot, volume: np.ndarray, visits: np.ndarray) -> bool:
+def book(depot: FleetArrays, volume: np.ndarray, visits: np.ndarray) -> bool:
     """Book visits for one field out of those left. False, with nothing booked, if they fall short."""
     need = depot.need
     for resource in range(len(need)):
@@ -140,7 +140,7 @@ def book(depot: Depot, volume: np.ndarray, visits: np.ndarray) -> bool:
 
 @shared
 def serve_in_turn(
-    depot: Depot, levels: np.ndarray, budget: np.ndarray, queue: np.ndarray, visits: np.ndarray
+    depot: FleetArrays, levels: np.ndarray, budget: np.ndarray, queue: np.ndarray, visits: np.ndarray
 ) -> None:
     """Cut `levels` down to what can be served, and fill `visits` (m, kinds).
 
@@ -170,7 +170,9 @@ def serve_in_turn(
 
 
 @inlined
-def serve_by_first_choice(depot: Depot, menu: Menu, levels: np.ndarray, visits: np.ndarray) -> bool:
+def serve_by_first_choice(
+    depot: FleetArrays, menu: VisitPatterns, levels: np.ndarray, visits: np.ndarray
+) -> bool:
     """Give every field its own cheapest visits. False if those do not exist, or do not fit together."""
     for kind in range(len(depot.available)):
         depot.visits_left[kind] = depot.available[kind]
@@ -188,3 +190,88 @@ def serve_by_first_choice(depot: Depot, menu: Menu, levels: np.ndarray, visits: 
                 if depot.visits_left[kind] < 0:
                     return False
     return True
+
+
+# MERGED: Booking a day's visits one field at a time, for many farms. The leading axis is the farm.
+
+
+class Queues(NamedTuple):
+    """Each farm's day so far."""
+
+    order: np.ndarray  # (N, m) the fields, first to last
+    length: np.ndarray  # (N,) how many of them are in the queue
+    place: np.ndarray  # (N,) whose turn it is; `length` once the day is decided
+    servable: np.ndarray  # (N, s) the levels that this field can still get
+    visits_left: np.ndarray  # (N, kinds)
+    budget_left: np.ndarray  # (N, r)
+    levels: np.ndarray  # (N, m) what has been booked
+    visit_cost: np.ndarray  # (N,) of the last booking
+    visits: np.ndarray  # (kinds,) scratch
+
+    @classmethod
+    def empty(cls, depot: FleetArrays, count: int) -> "Queues":
+        """Before any day."""
+        (fields, levels, resources), kinds = depot.volumes.shape, len(depot.cost)
+        return cls(
+            order=np.zeros((count, fields), np.int64),
+            length=np.zeros(count, np.int64),
+            place=np.zeros(count, np.int64),
+            servable=np.zeros((count, levels), bool),
+            visits_left=np.zeros((count, kinds), np.int64),
+            budget_left=np.zeros((count, resources)),
+            levels=np.zeros((count, fields), np.int64),
+            visit_cost=np.zeros(count),
+            visits=np.zeros(kinds, np.int64),
+        )
+
+
+@inlined
+def _fits(depot: FleetArrays, queues: Queues, f: int, volume: np.ndarray) -> bool:
+    """Whether farm `f` can still deliver a volume. If so, `queues.visits` says how."""
+    for resource in range(len(volume)):
+        if volume[resource] > queues.budget_left[f, resource] * SLACK:
+            return False
+    for kind in range(len(queues.visits)):
+        depot.visits_left[kind], queues.visits[kind] = queues.visits_left[f, kind], 0
+    return book(depot, volume, queues.visits)
+
+
+@compiled
+def call_next(depot: FleetArrays, queues: Queues, f: int) -> None:
+    """Pass over the fields that no dose can reach any more, and list what the next one can get."""
+    queues.servable[f, 0] = True
+    while queues.place[f] < queues.length[f]:
+        field, any_dose = queues.order[f, queues.place[f]], False
+        for level in range(1, queues.servable.shape[1]):
+            queues.servable[f, level] = _fits(depot, queues, f, depot.volumes[field, level])
+            any_dose |= queues.servable[f, level]
+        if any_dose:
+            return
+        queues.place[f] += 1
+
+
+@compiled
+def book_turns(depot: FleetArrays, queues: Queues, farms: np.ndarray, asked: np.ndarray) -> None:
+    """On each of `farms`, give the field in turn the highest servable level within what is `asked` (N,)."""
+    for f in farms:
+        field, level = queues.order[f, queues.place[f]], asked[f]
+        volumes, queues.visit_cost[f] = depot.volumes[field], 0.0
+        while level > 0 and not (queues.servable[f, level] and _within(volumes[level], volumes[asked[f]])):
+            level -= 1
+        if level > 0 and _fits(depot, queues, f, volumes[level]):
+            for kind in range(len(queues.visits)):
+                queues.visits_left[f, kind] -= queues.visits[kind]
+                queues.visit_cost[f] += depot.cost[kind] * queues.visits[kind]
+            for resource in range(volumes.shape[1]):
+                queues.budget_left[f, resource] -= volumes[level, resource]
+        queues.levels[f, field] = level
+        queues.place[f] += 1
+        call_next(depot, queues, f)
+
+
+@inlined
+def _within(volume: np.ndarray, limit: np.ndarray) -> bool:
+    within = True
+    for resource in range(len(volume)):
+        within &= volume[resource] <= limit[resource]
+    return within

@@ -1,27 +1,153 @@
 """Solver `scip`: problem (12) as a linear integer program over visit counts.
 
-Slots are interchangeable, so only the number of visits matters; `schedule` lays them out afterwards.
+FeatureColumns are interchangeable, so only the number of visits matters; `schedule` lays them out afterwards.
 A variable must not outlive its model, so only plain arrays leave this module.
 """
 
+import os
+import threading
 from collections import defaultdict
-from typing import Any
+from functools import cache
+from queue import SimpleQueue
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
 
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.menu import NEXT, Menu, new_shortlist, shortlist
-from dhmara_gym.allocation.running import Effort, blur, optimise
+from dhmara_gym.allocation.menu import NEXT, VisitPatterns, new_shortlist, shortlist
 from dhmara_gym.allocation.solution import Solution, idle_bids, infeasible
-from dhmara_gym.allocation.units import in_plain_units
+
+# MERGED: Running a SCIP model: its limits, and what its answer is worth.
+
+
+class Effort(NamedTuple):
+    """Where SCIP stops. Only `seconds` makes the result depend on the computer."""
+
+    seconds: float | None = None
+    variables: float = np.inf  # a larger model is not tried
+    work: float = np.inf  # nodes × variables
+
+
+def optimise(model: Any, objective: Any, effort: Effort, brief: bool = False) -> tuple[bool, float]:
+    """Maximise. Returns whether there is a solution, and how far it may be from the optimum."""
+    model.hideOutput()
+    model.setObjective(objective, "maximize")
+    if effort.seconds is not None:
+        model.setParam("limits/time", min(effort.seconds, 1e20))
+    if effort.work < np.inf:
+        model.setParam("limits/totalnodes", max(int(effort.work / model.getNVars()), 1))
+    run_interruptibly(model, brief)
+    status = model.getStatus()
+    if status in ("infeasible", "inforunbd"):
+        raise infeasible()
+    if status == "optimal":
+        return True, 0.0
+    if status not in ("timelimit", "totalnodelimit"):
+        raise RuntimeError(f"SCIP stopped with status {status!r}")
+    if model.getNSols() == 0 or model.isInfinity(model.getDualbound()):
+        return model.getNSols() > 0, np.inf
+    return True, max(model.getDualbound() - model.getObjVal(), 1e-12)
+
+
+def blur(coefficients: np.ndarray, values: np.ndarray, resolution: float) -> float:
+    """What SCIP may miss, if it cannot tell apart coefficients within `resolution` of the largest.
+
+    That is 0 if no two are so close, other than by the rounding of the `values` (m, s) that they come from.
+    """
+    rounding = 4 * np.spacing(np.abs(values[values > -np.inf]).max())
+    finest = resolution * np.abs(coefficients).max()
+    steps = np.diff(np.sort(np.append(coefficients, 0.0)))
+    too_close = (steps > rounding) & (steps < finest)
+    return float(finest * len(values)) if too_close.any() else 0.0
+
+
+# MERGED: Doses and capacities in units that suit SCIP, whose tolerances are absolute.
+
+PLAIN = 1e-2, 1e5  # a resource whose largest dose lies in this range keeps its unit
+AMPLE = 1e3  # a capacity of this many times the largest dose is as good as any larger one
+
+
+def in_plain_units(doses: np.ndarray, fleet: Fleet) -> tuple[np.ndarray, np.ndarray]:
+    """The doses (m, s, r), with zero for those out of reach, and the capacities (kinds, r)."""
+    doses = np.where(fleet.reachable(doses)[..., None], doses, 0.0)
+    largest = doses.max(axis=(0, 1))
+    is_plain = (largest == 0) | ((largest >= PLAIN[0]) & (largest <= PLAIN[1]))
+    _, exponent = np.frexp(largest)
+    unit = np.where(is_plain, 1.0, np.ldexp(1.0, exponent - 7))  # a power of two, so nothing is rounded
+    return doses / unit, np.minimum(fleet.capacity, AMPLE * largest) / unit
+
+
+# MERGED: SCIP solves in a thread of its own, so that the caller takes signals as Python code always does.
+# MERGED:
+# MERGED: SCIP's own handler for Ctrl-C prints on stdout, and loses one that comes as a solve ends.
+
+POLL_SECONDS = 0.02
+STOP_POLLS = 100  # after these, an interrupted solve is left to end by itself
+
+
+class _Job:
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.error: Exception | None = None
+        self.cancelled = self.ended = False
+        self.busy = threading.Lock()  # unlike an Event, a bare lock is sound after an interrupt
+        self.busy.acquire()
+
+    def run(self) -> None:
+        try:
+            if not self.cancelled:
+                self.model.optimizeNogil()
+        except Exception as error:
+            self.error = error
+        self.model, self.ended = None, True
+        self.busy.release()
+
+
+def run_interruptibly(model: Any, brief: bool = False) -> None:
+    """Solve `model`. An exception from a signal handler, such as KeyboardInterrupt, stops the solve.
+
+    A `brief` one is not worth a change of thread: the exception comes when it ends.
+    """
+    model.setParam("misc/catchctrlc", False)
+    if brief:
+        model.optimize()
+        return
+    job, jobs = _Job(model), _jobs(os.getpid())
+    try:
+        jobs.put(job)
+        while not job.ended:
+            job.busy.acquire(timeout=POLL_SECONDS)
+    except BaseException:
+        job.cancelled = True
+        for _ in range(STOP_POLLS):  # SCIP forgets a request that comes before it has started
+            if not job.ended:
+                model.interruptSolve()
+                job.busy.acquire(timeout=POLL_SECONDS)
+        raise
+    if job.error is not None:
+        raise job.error
+
+
+@cache
+def _jobs(process: int) -> SimpleQueue[_Job]:
+    """The queue of this `process`'s one thread. With a new thread for each nonlinear solve, SCIP crashes."""
+    jobs: SimpleQueue[_Job] = SimpleQueue()
+
+    def work() -> None:
+        while True:
+            jobs.get().run()
+
+    threading.Thread(target=work, name="scip", daemon=True).start()
+    return jobs
+
 
 BRIEF = 200  # patterns models with so few variables take milliseconds
 RESOLUTION = 1e-9  # coefficients closer than this share of the largest may look alike to SCIP
 
 
 def solve_by_patterns(
-    values: np.ndarray, cost_weight: float, menu: Menu, fleet: Fleet, effort: Effort
+    values: np.ndarray, cost_weight: float, menu: VisitPatterns, fleet: Fleet, effort: Effort
 ) -> Solution:
     """One binary variable for each shortlisted option. Its relaxation is nearly integral."""
     short, choice = new_shortlist(menu), np.empty(len(values), np.int64)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dhmara_gym.allocation import bounded, heuristic
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.menu import build_menu
+from dhmara_gym.allocation.menu import find_visit_patterns
 
 log = logging.getLogger("dhmara_gym")
 
@@ -22,7 +22,7 @@ def worth_of_one_more_visit(values: np.ndarray, doses: np.ndarray, fleet: Fleet)
     larger = [replace(fleet, visits=fleet.visits + one) for one in np.eye(len(fleet.cost), dtype=np.int64)]
     optima = []
     for each in [fleet, *larger]:
-        best = bounded.solve(gains, 1.0, doses, build_menu(doses, each), each, None)
+        best = bounded.solve(gains, 1.0, doses, find_visit_patterns(doses, each), each, None)
         if best.shortfall > 0:  # a difference of two such plans would be mostly noise
             log.warning("the worth of one more visit is an estimate: this day is too hard to solve exactly")
             return heuristic.solve(gains, 1.0, doses, fleet).rent

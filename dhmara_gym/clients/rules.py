@@ -14,6 +14,7 @@ import numpy as np
 
 from dhmara_gym.clients.batch import FieldBatch
 from dhmara_gym.clients.model import ClientModel
+from dhmara_gym.clients.simulated import RuleRow
 from dhmara_gym.errors import InputError
 from dhmara_gym.support.arguments import check_number
 
@@ -48,7 +49,7 @@ class Rule:
         return np.ravel(self.amount).astype(float).tolist()
 
     @cached_property
-    def row(self) -> tuple[float, float, float, float]:
+    def row(self) -> RuleRow:
         """As kernels take it: trigger, amount of the first resource, start and stop."""
         return float(self.trigger), self.amounts[0], float(self.start), float(self.stop)
 

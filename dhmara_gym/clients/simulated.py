@@ -1,19 +1,17 @@
 """A client model as the simulator and the planners use it, and what it can do faster than from Python."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dhmara_gym.clients.model import ClientModel
 from dhmara_gym.weather.record import RAIN
 
-if TYPE_CHECKING:
-    from dhmara_gym.clients.rollouts import Course
-    from dhmara_gym.clients.rules import Rule
+RuleRow = tuple[float, float, float, float]  # a `Rule` as kernels take it: trigger, amount, start and stop
 
 
-class Farms(NamedTuple):
+class FarmArrays(NamedTuple):
     """The simulator's arrays that a model works on, in place. The leading axis is the farm."""
 
     day: np.ndarray  # (N,) days since the start
@@ -27,7 +25,7 @@ class Farms(NamedTuple):
     start_day: int
 
 
-class Slots(NamedTuple):
+class FeatureColumns(NamedTuple):
     """Where the models' features go: those of client j start in column `first + j * stride`."""
 
     observations: np.ndarray  # (N, size)
@@ -35,7 +33,7 @@ class Slots(NamedTuple):
     stride: int
 
 
-class Prospect(NamedTuple):
+class RolloutResult(NamedTuple):
     """Where a base policy takes k clients by the end of their seasons, per hectare."""
 
     products: np.ndarray  # (k, p)
@@ -43,7 +41,7 @@ class Prospect(NamedTuple):
     due: np.ndarray  # (k,) it gives nothing before this day of the season
 
     @classmethod
-    def empty(cls, count: int, products: int, resources: int) -> "Prospect":
+    def empty(cls, count: int, products: int, resources: int) -> "RolloutResult":
         """To be filled."""
         return cls(np.zeros((count, products)), np.zeros((count, resources)), np.zeros(count, np.int64))
 
@@ -69,38 +67,30 @@ class SimulatedModel(ClientModel):
     def is_like(self, other: "SimulatedModel") -> bool:
         """Whether a stepper made for this model can `begin` with the other."""
 
-    def stepper(self, farms: Farms, slots: Slots, rows: np.ndarray) -> "Stepper":
+    def stepper(self, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray) -> "Stepper":
         """What plays the day for its clients, which are at `rows` of every farm."""
         return Stepper(self, farms, slots, rows)
-
-    def can_fast_forward(self, rule: "Rule") -> bool:
-        """Whether `fast_forward` can follow a rule. It must then release the GIL."""
-        return False
-
-    def fast_forward(
-        self, states: np.ndarray, course: "Course", rule: "Rule"
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`rollouts.roll_out` in one call, with the same rain on all clients."""
-        raise NotImplementedError
 
 
 class Stepper:
     """Grows and observes one model's clients on all farms, with one call for the farms on the same day."""
 
-    def __init__(self, model: SimulatedModel, farms: Farms, slots: Slots, rows: np.ndarray) -> None:
+    def __init__(
+        self, model: SimulatedModel, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray
+    ) -> None:
         self.model, self.farms, self.slots, self.rows = model, farms, slots, rows
 
     def begin(self, f: int, model: SimulatedModel) -> None:
         """Farm `f` has new weather, and a `model` whose clients may have other parameters."""
 
     def run_out(
-        self, rule: "Rule", farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
-    ) -> Prospect | None:
-        """Follow a rule under the real weather, after today's `doses` if given. None if it has no fast way.
+        self, rule: RuleRow, farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
+    ) -> RolloutResult:
+        """Follow a rule to the season's end under the real weather, after today's `doses` if they are given.
 
-        Each client is given by its farm and its place among `rows`.
+        Each client is given by its farm and its place among `rows`. Only compiled models offer this.
         """
-        return None
+        raise NotImplementedError
 
     def grow(self) -> None:
         """Move the playing farms' states and `active` on by a day."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dhmara_gym.crop import blocks
-from dhmara_gym.crop.kernel import clip
+from dhmara_gym.crop.kernel import clip, weather_terms
 from dhmara_gym.support.jit import compiled, inlined
 
 FEATURES = (
@@ -16,7 +16,7 @@ FEATURES = (
     "holding_capacity",
     "days_to_emergence",
 )
-COUNT = len(FEATURES)
+FEATURE_COUNT = len(FEATURES)
 
 
 @inlined
@@ -35,7 +35,7 @@ def write_features(state: np.ndarray, site: np.ndarray, day: int, out: np.ndarra
         holding * site[blocks.MAX_ROOT_DEPTH] * (1 / 300),
         (site[blocks.EMERGENCE_DAY] - day) * (1 / 60),
     )
-    for place in range(COUNT):
+    for place in range(FEATURE_COUNT):
         out[np.uint64(first + place)] = clip(features[place], 0.0, 1.0)
 
 
@@ -44,3 +44,122 @@ def observe_fields(states: np.ndarray, sites: np.ndarray, day: int, out: np.ndar
     """Fill `out` (k, features)."""
     for j in range(len(states)):
         write_features(states[j], sites[j], day, out[j], 0)
+
+
+# MERGED: A wheat field and the weather that it can expect, in numbers that mean the same on any farm.
+
+#: Water is in mm, and times in days from today. "Thirst" is what a closed canopy would transpire.
+PLANNING_FEATURES = (
+    "available_water",
+    "holding_capacity",
+    "net_thirst",  # less the rain, for as long as water pays
+    "thirsty",  # 1 for that long
+    "dry",  # 1 if it is thirsty and short of water
+    "development",
+    "leaf_area",
+    "root_depth",
+    "max_root_depth",
+    "holding_per_metre",
+    "evaporable_per_metre",
+    "days_to_emergence",
+    "days_to_flowering",
+    "days_thirsty",
+    "rain_to_flowering",
+    "thirst_to_flowering",
+    "rain_in_filling",
+    "thirst_in_filling",
+    "growth_in_filling",
+    "rain_today",
+    "rain_tomorrow",
+    "rain_days_2_3",
+    "rain_days_4_6",
+    "rain_days_7_29",
+    "thirst_days_0_6",
+    "thirst_days_7_29",
+    "warmth_days_0_6",
+)
+PLANNING_COUNT = len(PLANNING_FEATURES)
+LAST_STAGE, DRY = 0.85, 0.3  # the development after which water seldom pays; a moisture
+WARMTH, RAIN, THIRST, GROWTH = range(4)
+
+
+@inlined
+def _add_up(weather: np.ndarray, day: int, variety: np.ndarray, sums: np.ndarray) -> None:
+    for t in range(len(weather)):
+        today = weather_terms(weather[t], day + t, variety, False)
+        sums[WARMTH, t + 1] = sums[WARMTH, t] + today.warmth
+        sums[RAIN, t + 1] = sums[RAIN, t] + today.rain
+        sums[THIRST, t + 1] = sums[THIRST, t] + max(today.wet_canopy, 0.0)
+        sums[GROWTH, t + 1] = sums[GROWTH, t] + today.full_growth
+
+
+@inlined
+def _between(sums: np.ndarray, what: int, first: int, last: int) -> float:
+    end = sums.shape[1] - 1
+    return float(sums[what, min(last, end)] - sums[what, min(first, end)])
+
+
+@inlined
+def _day_after(sums: np.ndarray, first: int, warmth: float) -> int:
+    """The day by which so much warmth has come since day `first`, or the season's end."""
+    day = first
+    while day < sums.shape[1] - 1 and sums[WARMTH, day] - sums[WARMTH, first] < warmth:
+        day += 1
+    return day
+
+
+@compiled
+def write_planning_features(
+    states: np.ndarray,
+    sites: np.ndarray,
+    varieties: np.ndarray,
+    weather: np.ndarray,
+    day: int,
+    sums: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` (k, `PLANNING_FEATURES`), for the `weather` (days, 6) from `day` on. `sums` (4, days + 1) is 0."""
+    added = -1
+    for j in range(len(states)):
+        state, site, variety = states[j], sites[j], int(sites[j, blocks.VARIETY])
+        if variety != added:
+            _add_up(weather, day, varieties[variety], sums)
+            added = variety
+        age, depth, maturity = state[blocks.TEMPERATURE_SUM], state[blocks.ROOT_DEPTH], site[blocks.MATURITY]
+        up = min(max(int(site[blocks.EMERGENCE_DAY]) - day, 0), len(weather))
+        flowering = _day_after(sums, up, blocks.crop_numbers(varieties[variety]).anthesis_sum - age)
+        last = _day_after(sums, up, LAST_STAGE * maturity - age)
+        holding = site[blocks.FIELD_CAPACITY] - site[blocks.WILTING_POINT]
+        available = state[blocks.WATER] - site[blocks.WILTING_POINT] * depth
+        thirsty = 1.0 if last > 0 else 0.0
+        row = (
+            available,
+            holding * depth,
+            _between(sums, THIRST, up, last) - _between(sums, RAIN, up, last),
+            thirsty,
+            thirsty if available < DRY * holding * depth else 0.0,
+            age / maturity,
+            state[blocks.LEAF_AREA],
+            depth,
+            site[blocks.MAX_ROOT_DEPTH],
+            holding,
+            site[blocks.WILTING_POINT] - site[blocks.AIR_DRY],
+            float(up),
+            float(flowering),
+            float(last),
+            _between(sums, RAIN, 0, flowering),
+            _between(sums, THIRST, 0, flowering),
+            _between(sums, RAIN, flowering, last),
+            _between(sums, THIRST, flowering, last),
+            _between(sums, GROWTH, flowering, last),
+            _between(sums, RAIN, 0, 1),
+            _between(sums, RAIN, 1, 2),
+            _between(sums, RAIN, 2, 4),
+            _between(sums, RAIN, 4, 7),
+            _between(sums, RAIN, 7, 30),
+            _between(sums, THIRST, 0, 7),
+            _between(sums, THIRST, 7, 30),
+            _between(sums, WARMTH, 0, 7),
+        )
+        for column in range(PLANNING_COUNT):
+            out[j, column] = row[column]

@@ -21,7 +21,7 @@ from dhmara_gym.weather.record import RADIATION, RAIN, TMAX, TMIN, VAPOUR_PRESSU
 MIXED, EMERGED, ESTABLISHED, FLOWERED = range(4)
 
 
-class Today(NamedTuple):
+class WeatherTerms(NamedTuple):
     """What the day gives to the fields of one variety."""
 
     rain: float  # mm; the equations read each lane's own, from the row RAIN_TODAY
@@ -34,7 +34,7 @@ class Today(NamedTuple):
     ageing: float  # the share of the leaves that dies, after anthesis
 
 
-TERMS = len(Today._fields)
+TERMS = len(WeatherTerms._fields)
 
 
 class Plant(NamedTuple):
@@ -102,7 +102,7 @@ def _ageing(variety: np.ndarray, temperature: float) -> float:
 
 
 @inlined
-def weather_terms(weather: np.ndarray, day: int, variety: np.ndarray, seedlings: bool) -> Today:
+def weather_terms(weather: np.ndarray, day: int, variety: np.ndarray, seedlings: bool) -> WeatherTerms:
     """All that a day's `weather` (6,) means to a variety. Without `seedlings`, their growth is left out."""
     crop = blocks.crop_numbers(variety)
     temperature = (weather[TMIN] + weather[TMAX]) / 2
@@ -111,15 +111,17 @@ def weather_terms(weather: np.ndarray, day: int, variety: np.ndarray, seedlings:
     full_growth = crop.light_use_efficiency * crop.active_radiation_share * weather[RADIATION]
     juvenile = math.exp(crop.juvenile_growth_rate * warmth) - 1 if seedlings else 0.0
     ageing = _ageing(variety, temperature)
-    return Today(weather[RAIN], float(day), wet_soil, wet_canopy, warmth, full_growth, juvenile, ageing)
+    return WeatherTerms(
+        weather[RAIN], float(day), wet_soil, wet_canopy, warmth, full_growth, juvenile, ageing
+    )
 
 
 @inlined
-def _today(shared: Today | None, block: np.ndarray, i: int) -> Today:
+def _today(shared: WeatherTerms | None, block: np.ndarray, i: int) -> WeatherTerms:
     """The block's day, or without one the lane's own. The compiler keeps only the branch that applies."""
     if shared is None:
         row = blocks.TERMS
-        return Today(
+        return WeatherTerms(
             block[at(row, i)],
             block[at(row + 1, i)],
             block[at(row + 2, i)],
@@ -147,7 +149,7 @@ def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
 
 
 @inlined
-def _water(block: np.ndarray, lanes: int, crop: Any, shared: Today | None) -> None:
+def _water(block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None) -> None:
     """Interception, and how far dry or waterlogged soil holds evaporation and transpiration back."""
     for i in range(wide(lanes)):
         today = _today(shared, block, i)
@@ -258,7 +260,7 @@ def _shoot_growth(crop: Any, growth: float, stress: float, to_root: float) -> fl
 
 
 @inlined
-def _leaf_death(crop: Any, today: Today, plant: Plant) -> float:
+def _leaf_death(crop: Any, today: WeatherTerms, plant: Plant) -> float:
     """The share of the leaves that dies of age or of shade."""
     slope = crop.shading_death_rate / crop.shading_leaf_area
     shading = least(slope * (plant.leaf_area - crop.shading_leaf_area), crop.shading_death_rate)
@@ -267,7 +269,7 @@ def _leaf_death(crop: Any, today: Today, plant: Plant) -> float:
 
 
 @inlined
-def _next_leaf_area(crop: Any, today: Today, plant: Plant, to_leaves: float, death: float) -> float:
+def _next_leaf_area(crop: Any, today: WeatherTerms, plant: Plant, to_leaves: float, death: float) -> float:
     if plant.seedling:
         expansion = plant.leaf_area * today.juvenile_growth * plant.stress
     else:
@@ -287,7 +289,9 @@ def _deepen_roots(block: np.ndarray, i: int, crop: Any, plant: Plant) -> float:
 
 
 @inlined
-def _grow(block: np.ndarray, lanes: int, crop: Any, shared: Today | None, segment: Any, stage: int) -> None:
+def _grow(
+    block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None, segment: Any, stage: int
+) -> None:
     """Growth, leaves, roots and development. The compiler drops what a constant `stage` rules out."""
     even, early, late = stage != MIXED, stage <= EMERGED, stage == FLOWERED
     for i in range(wide(lanes)):
@@ -328,7 +332,7 @@ def _dry_matter(block: np.ndarray, lanes: int) -> None:
 
 
 @inlined
-def _soil(block: np.ndarray, lanes: int, crop: Any, shared: Today | None, dew: bool) -> None:
+def _soil(block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None, dew: bool) -> None:
     _water(block, lanes, crop, shared)
     if _water_balance(block, lanes) or dew:  # seldom, and a division is dear
         _limit_transpiration(block, lanes)
@@ -344,7 +348,7 @@ def _segment_of(variety: np.ndarray, age: float) -> int:
 
 
 @inlined
-def load_day(block: np.ndarray, first: int, count: int, today: Today) -> None:
+def load_day(block: np.ndarray, first: int, count: int, today: WeatherTerms) -> None:
     """Give some lanes their day, for `advance`."""
     for term in range(TERMS):
         for lane in range(first, first + count, VECTOR):

@@ -22,7 +22,7 @@ def _same_variety(sites: np.ndarray, first: int, most: int) -> int:
 
 
 @inlined
-def _same_sky(weather: np.ndarray, other: np.ndarray) -> bool:
+def _same_weather(weather: np.ndarray, other: np.ndarray) -> bool:
     """Whether two fields have the same weather, apart from the rain."""
     same = True
     for column in range(RAIN):
@@ -48,7 +48,7 @@ def step_fields(
         today = weather_terms(weather[first], day, variety, True)
         for lane in range(blocks.padded(count)):
             field = first + min(lane, count - 1)
-            if lane > 0 and not _same_sky(weather[field], weather[first + min(lane - 1, count - 1)]):
+            if lane > 0 and not _same_weather(weather[field], weather[first + min(lane - 1, count - 1)]):
                 today = weather_terms(weather[field], day, variety, True)
             blocks.load_lane(block, lane, states[field], sites[field])
             for term in range(TERMS):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhmara_gym.crop import blocks
+from dhmara_gym.crop.fields import TONNES_PER_HECTARE, Lintul2Fields
 from dhmara_gym.crop.parameters import Crop, Soil
-from dhmara_gym.crop.wheat import TONNES_PER_HECTARE, Wheat
 from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.support.limits import MAX_SEASON_DAYS
 from dhmara_gym.weather.record import WeatherRecord, wageningen
@@ -83,7 +83,7 @@ def grow_field(
     soil: Soil | None = None,
 ) -> FieldSeason:
     """Grow one field until it is ripe or `weather` (days, 6) runs out."""
-    field = Wheat.of([(crop or Crop(), soil or Soil(), emergence_day)])
+    field = Lintul2Fields.of([(crop or Crop(), soil or Soil(), emergence_day)])
     history, applied = [field.initial_states()], 0.0
     for t, today in enumerate(weather):
         if field.finished(history[-1])[0]:

@@ -6,13 +6,12 @@ import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from dhmara_gym.allocation.schedule import Visit
+from dhmara_gym.allocation.plan import Visit
 from dhmara_gym.envs.actions import action_mode_for
-from dhmara_gym.envs.arguments import RENDER_MODES, ResetOptions, scenario_for
-from dhmara_gym.envs.base import RENDER_FPS, FarmsBase
+from dhmara_gym.envs.base import RENDER_FPS, RENDER_MODES, FarmsBase, ResetOptions, scenario_for
 from dhmara_gym.envs.observations import observation_mode_for
 from dhmara_gym.envs.rewards import reward_mode_for
-from dhmara_gym.envs.turns import DayTurns, Turns
+from dhmara_gym.envs.steps import DaySteps, StepMode
 from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.simulation.state import Snapshot
 from dhmara_gym.simulation.view import View
@@ -55,10 +54,10 @@ class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
         rewards = reward_mode_for(
             reward_mode, self._simulator, base_policy, budget_price, len(self.farm.area)
         )
-        self._take_turns(DayTurns(self._simulator, actions, observations, rewards), action_mode)
+        self._use_step_mode(DaySteps(self._simulator, actions, observations, rewards), action_mode)
 
-    def _take_turns(self, turns: Turns, action_mode: str) -> None:
-        self._turns, self.action_mode, self.reward_unit = turns, action_mode, turns.rewards.unit
+    def _use_step_mode(self, turns: StepMode, action_mode: str) -> None:
+        self._step_mode, self.action_mode, self.reward_unit = turns, action_mode, turns.rewards.unit
         self.action_space, self.observation_space = turns.action_space, turns.observation_space
 
     def reset(
@@ -70,7 +69,7 @@ class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
         start.begin(self._simulator, 0, self._source, self.np_random)
         if self.render_mode == "human":
             self.render()
-        return self._turns.observe(0), self._turns.hints(0)
+        return self._step_mode.observe(0), self._step_mode.hints(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Deliver what can be delivered of `action`, then let the day's weather act."""
@@ -78,20 +77,20 @@ class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
         if not simulator.state.running[0]:
             cause = "the season is over" if simulator.seasons else "no season has started"
             raise ResetNeeded(f"{cause}; call reset() before step()")
-        reward = self._turns.play(action).item()
+        reward = self._step_mode.play(action).item()
         terminated = today.ended.item()
         info = {
             "delivered": today.delivered[0].copy(),
             "rain": today.rain[0].copy(),
             "visits": today.visit_count.item(),
             "trimmed": today.trimmed.item(),
-            **self._turns.hints(0),
+            **self._step_mode.hints(0),
         }
         if terminated:
             info |= simulator.results(0)
         if self.render_mode == "human":
             self.render()
-        return self._turns.observe(0), reward, terminated, False, info
+        return self._step_mode.observe(0), reward, terminated, False, info
 
     def view(self) -> View:
         """Today's state and forecast, for a policy."""

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from dhmara_gym.envs.arguments import scenario_for
+from dhmara_gym.envs.base import scenario_for
 from dhmara_gym.envs.farm_env import FarmEnv
-from dhmara_gym.envs.field_turns import FieldTurns
 from dhmara_gym.envs.rewards import reward_mode_for
+from dhmara_gym.envs.steps import FieldSteps
 from dhmara_gym.envs.vector_env import FarmVectorEnv
 from dhmara_gym.scenario.load import ScenarioLike
 
@@ -33,12 +33,12 @@ class FieldByFieldEnv(FarmEnv):
     ) -> None:
         self._set_up(scenario_for(scenario, weather, rain_per_field, render_mode), split, 1, render_mode)
         rewards = reward_mode_for(reward_mode, self._simulator, base_policy, budget_price, fields=1)
-        self._take_turns(FieldTurns(self._simulator, rewards), "field")
+        self._use_step_mode(FieldSteps(self._simulator, rewards), "field")
 
     def action_masks(self) -> np.ndarray:
         """(s,) the levels that the field in turn can still get. A higher one is lowered to these."""
         self._started()
-        return self._turns.hints(0)["action_mask"].astype(bool)
+        return self._step_mode.hints(0)["action_mask"].astype(bool)
 
 
 class FieldByFieldVectorEnv(FarmVectorEnv):
@@ -64,9 +64,9 @@ class FieldByFieldVectorEnv(FarmVectorEnv):
             scenario_for(scenario, weather, rain_per_field, render_mode), split, self.num_envs, render_mode
         )
         rewards = reward_mode_for(reward_mode, self._simulator, base_policy, budget_price, fields=1)
-        self._take_turns(FieldTurns(self._simulator, rewards, (self.num_envs,)), "field")
+        self._use_step_mode(FieldSteps(self._simulator, rewards, (self.num_envs,)), "field")
 
     def action_masks(self) -> np.ndarray:
         """(N, s) the levels that each farm's field in turn can still get."""
         self._started()
-        return self._turns.hints(slice(None))["action_mask"].astype(bool)
+        return self._step_mode.hints(slice(None))["action_mask"].astype(bool)

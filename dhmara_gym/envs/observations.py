@@ -26,7 +26,7 @@ def dryness(moisture: np.ndarray) -> np.ndarray:
     return np.clip(DRYNESS_GAIN * (DRY_BELOW - moisture), -MAX_DRYNESS, MAX_DRYNESS)
 
 
-class Terms:
+class EconomicFeatures:
     """Prices, capacity and budget, so that one agent can serve unlike farms. Each is x / (x + its scale)."""
 
     def __init__(self, farm: Farm) -> None:
@@ -61,13 +61,13 @@ class Flat:
 
 
 class Structured:
-    """The farm's features with its `Terms`, and a row for each field.
+    """The farm's features with its `EconomicFeatures`, and a row for each field.
 
     Where fields have a `moisture` feature, which is 0.5 at the wilting point, a row ends with its `dryness`.
     """
 
     def __init__(self, farm: Farm) -> None:
-        self._layout, self._terms = farm.layout, Terms(farm)
+        self._layout, self._terms = farm.layout, EconomicFeatures(farm)
         self._moisture = [column for column, name in enumerate(farm.layout.field) if name == "moisture"]
         low = [0.0] * len(farm.layout.field) + [-MAX_DRYNESS] * len(self._moisture)
         high = [1.0] * len(farm.layout.field) + [MAX_DRYNESS] * len(self._moisture)

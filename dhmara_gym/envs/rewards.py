@@ -8,7 +8,7 @@ from dhmara_gym.clients.rules import NOTHING, BasePolicy
 from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.base_policies import best_guess, named_base_policy
-from dhmara_gym.simulation.foresight import foresee
+from dhmara_gym.simulation.foresight import roll_out_in_hindsight
 from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.support.arguments import check_number
 
@@ -114,7 +114,7 @@ class Shaped:
     def _look_ahead(
         self, base_policy: BasePolicy, farms: np.ndarray, fields: np.ndarray, doses: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        products, later, due = foresee(self._farms, base_policy, farms, fields, doses)
+        products, later, due = roll_out_in_hindsight(self._farms, base_policy, farms, fields, doses)
         area = self._farm.area[fields]
         return area * (products @ self._farm.product_price - later @ self._price), area[:, None] * later, due
 

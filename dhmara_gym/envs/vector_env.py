@@ -10,16 +10,15 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from dhmara_gym.allocation.schedule import Visit
+from dhmara_gym.allocation.plan import Visit
 from dhmara_gym.envs.actions import action_mode_for
-from dhmara_gym.envs.arguments import ResetOptions, scenario_for
-from dhmara_gym.envs.base import RENDER_FPS, FarmsBase
+from dhmara_gym.envs.base import RENDER_FPS, FarmsBase, ResetOptions, scenario_for
 from dhmara_gym.envs.observations import observation_mode_for
 from dhmara_gym.envs.rewards import reward_mode_for
-from dhmara_gym.envs.turns import DayTurns, Turns
-from dhmara_gym.envs.vector_info import day_info, season_info
+from dhmara_gym.envs.steps import DaySteps, StepMode
 from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.scenario.load import ScenarioLike
+from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.simulation.state import Snapshot
 from dhmara_gym.simulation.view import View
 from dhmara_gym.support.arguments import check_count
@@ -61,7 +60,7 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         rewards = reward_mode_for(
             reward_mode, self._simulator, base_policy, budget_price, len(self.farm.area)
         )
-        self._take_turns(DayTurns(self._simulator, actions, observations, rewards), action_mode)
+        self._use_step_mode(DaySteps(self._simulator, actions, observations, rewards), action_mode)
 
     def _set_up_vector(
         self,
@@ -88,8 +87,8 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         self._generators: dict[int, np.random.Generator] = {}
         self._steps, self._over = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, bool)
 
-    def _take_turns(self, turns: Turns, action_mode: str) -> None:
-        self._turns, self.action_mode, self.reward_unit = turns, action_mode, turns.rewards.unit
+    def _use_step_mode(self, turns: StepMode, action_mode: str) -> None:
+        self._step_mode, self.action_mode, self.reward_unit = turns, action_mode, turns.rewards.unit
         self.single_action_space, self.single_observation_space = turns.action_space, turns.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -109,7 +108,7 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
             if seeds[f] is not None or f not in self._generators:
                 self._generators[f] = seeding.np_random(seeds[f])[0]
             self._start(f, start)
-        return self._turns.observe(EVERY_FARM), self._hints()
+        return self._step_mode.observe(EVERY_FARM), self._hints()
 
     def step(self, action: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """One day on every farm."""
@@ -119,7 +118,7 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         acting, idle = ~self._over, self._over.nonzero()[0].tolist()
         if idle and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded("a season is over; call reset(options={'reset_mask': ...}) before step()")
-        rewards = self._turns.play(action, acting)
+        rewards = self._step_mode.play(action, acting)
         terminated, truncated = today.ended.copy(), np.zeros(self.num_envs, bool)
         if self.max_episode_steps is not None:
             self._steps += 1
@@ -131,7 +130,7 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
             info = day_info(simulator, acting) | season_info(simulator, terminated)
         for f in idle:
             self._start(f)
-        return self._turns.observe(EVERY_FARM), rewards, terminated, truncated, info | self._hints()
+        return self._step_mode.observe(EVERY_FARM), rewards, terminated, truncated, info | self._hints()
 
     def view(self, index: int) -> View:
         """Today's state and forecast of one farm, for a policy."""
@@ -190,7 +189,7 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         self._steps[f], self._over[f] = 0, not self._simulator.state.running[f]
 
     def _hints(self) -> dict[str, Any]:
-        hints = self._turns.hints(EVERY_FARM)
+        hints = self._step_mode.hints(EVERY_FARM)
         return hints | {f"_{key}": np.ones(self.num_envs, bool) for key in hints}
 
     def _restart(self, over: np.ndarray, terminated: np.ndarray) -> dict[str, Any]:
@@ -198,6 +197,44 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         final_info = day_info(self._simulator, over) | season_info(self._simulator, terminated)
         final = np.full(self.num_envs, None, object)
         for f in np.flatnonzero(over).tolist():
-            final[f] = self._turns.observe(f)
+            final[f] = self._step_mode.observe(f)
             self._start(f)
         return {"final_obs": final, "_final_obs": over, "final_info": final_info, "_final_info": over.copy()}
+
+
+# MERGED: `info` in Gymnasium's vector form: an array for each key, zero outside a mask that goes under `_key`.
+
+
+def day_info(simulator: Simulator, mask: np.ndarray) -> dict[str, Any]:
+    """What the last day brought to the farms in `mask`."""
+    today, others = simulator.today, (~mask).nonzero()[0]
+    entries = {
+        "delivered": today.delivered,
+        "rain": today.rain,
+        "visits": today.visit_count,
+        "trimmed": today.trimmed,
+    }
+    info = {}
+    for key, values in entries.items():
+        info[key], info[f"_{key}"] = values.copy(), mask.copy()
+        if len(others):
+            info[key][others] = 0
+    return info
+
+
+def season_info(simulator: Simulator, mask: np.ndarray) -> dict[str, Any]:
+    """The results of the farms in `mask`, whose seasons have just ended."""
+    info: dict[str, Any] = {}
+    for f in mask.nonzero()[0].tolist():
+        for key, value in simulator.results(f).items():
+            if key not in info:
+                info[key], info[f"_{key}"] = _blank(len(mask), value), mask.copy()
+            info[key][f] = value
+    return info
+
+
+def _blank(count: int, like: Any) -> np.ndarray:
+    if isinstance(like, str):
+        return np.empty(count, object)  # all None
+    example = np.asarray(like)
+    return np.zeros((count, *example.shape), example.dtype)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dhmara_gym.allocation.schedule import Visit
+from dhmara_gym.allocation.plan import Visit
 from dhmara_gym.clients.batch import FieldBatch
 from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.simulator import Simulator

@@ -10,7 +10,7 @@ from dhmara_gym.clients.batch import COMMON_FEATURES, Clients, Part
 from dhmara_gym.clients.checked import CheckedModel
 from dhmara_gym.clients.model import ClientModel
 from dhmara_gym.crop import blocks
-from dhmara_gym.crop.wheat import Wheat
+from dhmara_gym.crop.fields import Lintul2Fields
 from dhmara_gym.errors import InputError
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.schema import Fields, Machines, ScenarioFile
@@ -89,8 +89,8 @@ def _clients(file: ScenarioFile, folder: Path | None) -> tuple[Clients, np.ndarr
     ), states
 
 
-def _wheat(groups: Sequence[Fields]) -> Wheat:
-    wheat = Wheat.of([(group.crop, group.soil, 0) for group in groups])
+def _wheat(groups: Sequence[Fields]) -> Lintul2Fields:
+    wheat = Lintul2Fields.of([(group.crop, group.soil, 0) for group in groups])
     wheat = wheat.take(np.repeat(np.arange(len(groups)), [group.count for group in groups]))
     days = [np.resize(group.emergence_day, group.count) for group in groups]
     wheat.sites[:, blocks.EMERGENCE_DAY] = np.concatenate(days)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dhmara_gym.clients.rollouts import Course, roll_out
+from dhmara_gym.clients.rollouts import RolloutSpec, roll_out
 from dhmara_gym.crop.single_field import require_through_gap
 from dhmara_gym.errors import InputError
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.build_farm import FORECASTERS
-from dhmara_gym.scenario.schema import Weather
+from dhmara_gym.scenario.schema import WeatherSettings
 from dhmara_gym.weather import climate
 from dhmara_gym.weather.climate import Climate, SeasonKey
 from dhmara_gym.weather.rain_generator import RainGenerator
@@ -17,7 +17,7 @@ from dhmara_gym.weather.stations import is_shipped
 
 
 def build_weather(
-    spec: Weather, record: WeatherRecord, farm: Farm
+    spec: WeatherSettings, record: WeatherRecord, farm: Farm
 ) -> tuple[dict[str, WeatherSource], list[str]]:
     """The source of each split, and notes on any years that were chosen or left out."""
     seasons = _Seasons(record, farm)
@@ -117,6 +117,6 @@ class _Seasons:
         farm = self.farm
         if not all(part.model.never_delayed for part in farm.clients.parts):
             return False
-        rainfed = Course(farm.start_day, weather[None], np.empty((0, len(farm.area), len(farm.budget))))
+        rainfed = RolloutSpec(farm.start_day, weather[None], np.empty((0, len(farm.area), len(farm.budget))))
         final = roll_out(farm.clients, farm.initial_states, rainfed)[0][0]
         return not farm.fields(final, len(weather)).active.any()

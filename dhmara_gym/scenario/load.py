@@ -16,14 +16,13 @@ from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.build_farm import build_farm
 from dhmara_gym.scenario.build_weather import build_weather
-from dhmara_gym.scenario.doubts import doubts
-from dhmara_gym.scenario.schema import HINTS, ScenarioFile, Weather
+from dhmara_gym.scenario.notes import setup_notes
+from dhmara_gym.scenario.schema import HINTS, ScenarioFile, WeatherSettings
 from dhmara_gym.support import limits
 from dhmara_gym.weather.readers import read_weather
 from dhmara_gym.weather.record import WeatherRecord, wageningen
-from dhmara_gym.weather.source import WeatherSource
+from dhmara_gym.weather.source import Uncertainty, WeatherSource
 from dhmara_gym.weather.stations import STATIONS, YEARS, station, usual_split
-from dhmara_gym.weather.surprises import Uncertainty
 
 TASKS = ("ample-water", "allocation", "few-machines", "southern-winter", "uncertain-fields")
 BUILT_IN = ("paper", "farm", "large-farm", "tiny", "two-resources", *TASKS)
@@ -92,7 +91,7 @@ def load_scenario(
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     if overrides or weather is not None or source not in BUILT_IN:  # ours are meant as they are
-        for note in doubts(scenario.settings, scenario.farm, scenario.sources):
+        for note in setup_notes(scenario.settings, scenario.farm, scenario.sources):
             log.warning("%s", note)
     return scenario
 
@@ -140,7 +139,7 @@ def _without_old_hints(content: dict[str, Any]) -> dict[str, Any]:
     return content | {"weather": {key: value for key, value in table.items() if key not in HINTS}}
 
 
-def _keeps_its_years(spec: Weather, record: WeatherRecord) -> bool:
+def _keeps_its_years(spec: WeatherSettings, record: WeatherRecord) -> bool:
     """Whether a scenario's years suit another record. Wageningen's split suits only one of the same span."""
     years = spec.train_years + spec.test_years if spec.has_splits else (spec.year,)
     if not set(years) <= set(record.years):
@@ -148,7 +147,7 @@ def _keeps_its_years(spec: Weather, record: WeatherRecord) -> bool:
     return not _has_wageningens_split(spec) or set(record.years) <= set(wageningen().years)
 
 
-def _has_wageningens_split(spec: Weather) -> bool:
+def _has_wageningens_split(spec: WeatherSettings) -> bool:
     wageningens = tomllib.loads(built_in_text("farm"))["weather"]
     return spec.has_splits and all(wageningens[key] == list(getattr(spec, key)) for key in YEAR_LISTS)
 
@@ -159,7 +158,7 @@ def build_scenario(file: ScenarioFile, folder: Path | None = None, weather: Any 
     if weather is not None:
         record = as_record(weather, **spec.hints)
         if not _keeps_its_years(spec, record):
-            spec = Weather(**spec.model_dump(exclude={"year", *YEAR_LISTS}))
+            spec = WeatherSettings(**spec.model_dump(exclude={"year", *YEAR_LISTS}))
         spec = spec.model_copy(update={"file": record.name})
     elif spec.file is not None:
         record = as_record((folder or Path()) / Path(spec.file).expanduser(), **spec.hints)

@@ -82,7 +82,7 @@ class Calendar(Settings):
         return self
 
 
-class Weather(Settings):
+class WeatherSettings(Settings):
     kind: Literal["replay", "generated", "markov", "disturbed", "independent"] = "replay"
     station: Literal["wageningen", "champion", "iowa", "cordoba", "tunis"] = "wageningen"
     forecast: Literal["five-day", "seven-day"] = "five-day"
@@ -125,7 +125,7 @@ class Weather(Settings):
         return self
 
 
-class Uncertain(Settings):
+class UncertaintySettings(Settings):
     soil: Fraction = 0.0  # the SD of the logarithm of a field's available water, around the map's
     reading: Fraction = 0.0  # the SD of a moisture reading, where 0 is wilting point and 1 field capacity
 
@@ -136,8 +136,8 @@ class ScenarioFile(Settings):
     slots: Annotated[Count, Field(le=limits.MAX_SLOTS)]
     doses: Annotated[tuple[Amounts, ...], Field(min_length=2, max_length=limits.MAX_BIDS)]
     season: Calendar = Calendar()
-    weather: Weather = Weather()
-    uncertainty: Uncertain = Uncertain()
+    weather: WeatherSettings = WeatherSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
     products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
     resources: Annotated[tuple[Resource, ...], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
     machines: Annotated[tuple[Machines, ...], Field(min_length=1, max_length=limits.MAX_MACHINES)]
@@ -167,7 +167,9 @@ class ScenarioFile(Settings):
             len(self.resources) == 1 and self.doses != tuple(sorted(self.doses))
         ):
             raise ValueError("doses: must differ from each other and, with one resource, increase")
-        if self.uncertainty != Uncertain() and any(group.model is not None for group in self.fields):
+        if self.uncertainty != UncertaintySettings() and any(
+            group.model is not None for group in self.fields
+        ):
             raise ValueError("uncertainty: is for LINTUL2's soils, and some fields have another model")
         first, last = self.season.start_day, self.season.end_day - 1
         for place, group in enumerate(self.fields, 1):

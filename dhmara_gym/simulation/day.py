@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym.farm import Farm
-from dhmara_gym.simulation.state import State
+from dhmara_gym.simulation.state import FarmState
 from dhmara_gym.support.jit import compiled, inlined
 
 
-class Day(NamedTuple):
+class DayResult(NamedTuple):
     """What happened on the last day. The rows of farms that did not play it are zero."""
 
     played: np.ndarray  # (N,)
@@ -26,7 +26,7 @@ class Day(NamedTuple):
     ended: np.ndarray  # (N,) whether it was the season's last
 
     @classmethod
-    def empty(cls, farm: Farm, count: int) -> "Day":
+    def empty(cls, farm: Farm, count: int) -> "DayResult":
         """Before any day."""
         fields = count, len(farm.area)
         return cls(
@@ -42,7 +42,7 @@ class Day(NamedTuple):
         )
 
 
-class Prices(NamedTuple):
+class FarmPrices(NamedTuple):
     """What things cost and earn."""
 
     area: np.ndarray  # (m,)
@@ -53,7 +53,7 @@ class Prices(NamedTuple):
     worth: np.ndarray  # € for a unit of each: area · π H
 
     @classmethod
-    def of(cls, farm: Farm) -> "Prices":
+    def of(cls, farm: Farm) -> "FarmPrices":
         """A farm's."""
         worth = np.zeros(farm.initial_states.shape)
         for part in farm.clients.parts:
@@ -66,7 +66,7 @@ class Prices(NamedTuple):
 
 
 @inlined
-def _charge(f: int, prices: Prices, state: State, today: Day) -> None:
+def _charge(f: int, prices: FarmPrices, state: FarmState, today: DayResult) -> None:
     """Pay for the deliveries and the visits, and take the volumes from the budget."""
     cost, total, visit_count = today.cost[f], 0.0, 0
     for j in range(len(cost)):
@@ -88,7 +88,7 @@ def _charge(f: int, prices: Prices, state: State, today: Day) -> None:
 
 
 @compiled
-def charge_and_rain(prices: Prices, rain: np.ndarray, state: State, today: Day) -> None:
+def charge_and_rain(prices: FarmPrices, rain: np.ndarray, state: FarmState, today: DayResult) -> None:
     """The costs are final before the day's `rain` (N, days, m or 1) is known."""
     for f in range(len(rain)):
         _charge(f, prices, state, today)
@@ -103,7 +103,7 @@ def charge_and_rain(prices: Prices, rain: np.ndarray, state: State, today: Day) 
 
 
 @compiled
-def settle(prices: Prices, days: int, state: State, today: Day) -> None:
+def settle(prices: FarmPrices, days: int, state: FarmState, today: DayResult) -> None:
     """Pay for the growth in the products' worth, close the books, and move on to the next morning."""
     for f in range(len(state.day)):
         today.ended[f] = False

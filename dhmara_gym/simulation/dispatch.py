@@ -6,11 +6,11 @@ The leading axis is the farm. Most days need no solver. On the others it is `dp`
 import numpy as np
 
 from dhmara_gym.allocation import dp, requests
-from dhmara_gym.allocation.menu import Menu, list_request
-from dhmara_gym.allocation.requests import Depot
+from dhmara_gym.allocation.menu import VisitPatterns, list_request
+from dhmara_gym.allocation.requests import FleetArrays
 from dhmara_gym.farm import Farm
-from dhmara_gym.simulation.day import Day
-from dhmara_gym.simulation.state import State
+from dhmara_gym.simulation.day import DayResult
+from dhmara_gym.simulation.state import FarmState
 from dhmara_gym.support.jit import Bound, compiled
 
 SERVED, CONTESTED, TOO_MUCH = range(3)  # a request's status; fields contest the cheapest machines
@@ -19,10 +19,10 @@ SERVED, CONTESTED, TOO_MUCH = range(3)  # a request's status; fields contest the
 class Dispatcher:
     """Sends out the machines of a batch of farms."""
 
-    def __init__(self, farm: Farm, state: State, today: Day) -> None:
+    def __init__(self, farm: Farm, state: FarmState, today: DayResult) -> None:
         self._farm, self._state, self._today = farm, state, today
         self._allocator = farm.allocator()
-        depot = self._depot = requests.new_depot(farm.volumes, farm.fleet)
+        depot = self._depot = requests.fleet_arrays(farm.volumes, farm.fleet)
         self._levels, self._status = (
             np.zeros(state.active.shape, np.int64),
             np.zeros(len(state.day), np.int64),
@@ -41,7 +41,7 @@ class Dispatcher:
             _accept_bids, depot, programme, state.active, state.budget, today.visits[0].copy()
         )
 
-    def __reduce__(self) -> tuple[type, tuple[Farm, State, Day]]:
+    def __reduce__(self) -> tuple[type, tuple[Farm, FarmState, DayResult]]:
         return Dispatcher, (self._farm, self._state, self._today)  # the solver's tables can be large
 
     def best_levels(self, scores: np.ndarray) -> np.ndarray:
@@ -70,8 +70,8 @@ class Dispatcher:
 
 @compiled
 def _sort_requests(
-    depot: Depot,
-    menu: Menu | None,
+    depot: FleetArrays,
+    menu: VisitPatterns | None,
     active: np.ndarray,
     budget: np.ndarray,
     playing: np.ndarray,
@@ -95,7 +95,7 @@ def _sort_requests(
 
 @compiled
 def _solve_by_dp(
-    depot: Depot, programme: dp.Programme, levels: np.ndarray, status: np.ndarray, visits: np.ndarray
+    depot: FleetArrays, programme: dp.Programme, levels: np.ndarray, status: np.ndarray, visits: np.ndarray
 ) -> None:
     for f in range(len(levels)):
         if status[f] == CONTESTED and list_request(levels[f], programme.menu, programme.short):
@@ -107,7 +107,7 @@ def _solve_by_dp(
 
 @compiled
 def _hand_over(
-    depot: Depot,
+    depot: FleetArrays,
     doses: np.ndarray,
     budget: np.ndarray,
     day: np.ndarray,
@@ -136,7 +136,7 @@ def _hand_over(
 
 @compiled
 def _accept_bids(
-    depot: Depot,
+    depot: FleetArrays,
     programme: dp.Programme,
     active: np.ndarray,
     budget: np.ndarray,

@@ -2,40 +2,40 @@
 
 import numpy as np
 
-from dhmara_gym.clients.rollouts import Course, roll_out
-from dhmara_gym.clients.rules import BasePolicy, rule_for
-from dhmara_gym.clients.simulated import Prospect
+from dhmara_gym.clients.rollouts import RolloutSpec, compiled_rule, roll_out
+from dhmara_gym.clients.rules import BasePolicy
+from dhmara_gym.clients.simulated import RolloutResult
+from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.simulator import Simulator
+from dhmara_gym.weather.record import RAIN
 
 
-def foresee(
+def roll_out_in_hindsight(
     simulator: Simulator,
     base_policy: BasePolicy,
     farms: np.ndarray,
     fields: np.ndarray,
     doses: np.ndarray | None = None,
-) -> Prospect:
+) -> RolloutResult:
     """The prospects of k fields, each on one of `farms`, from this morning. `doses` are today's."""
     farm = simulator.farm
-    prospect = Prospect.empty(len(farms), len(farm.product_price), len(farm.budget))
+    result = RolloutResult.empty(len(farms), len(farm.product_price), len(farm.budget))
     slow = np.ones(len(farms), bool)
     for stepper in simulator.steppers:
-        rule = rule_for(base_policy, stepper.model)
+        rule = compiled_rule(base_policy, stepper.model)
         places = np.searchsorted(stepper.rows, fields).clip(max=len(stepper.rows) - 1)
         own = np.flatnonzero(stepper.rows[places] == fields)
         given = None if doses is None else doses[own]
-        found = None if rule is None else stepper.run_out(rule, farms[own], places[own], given)
-        if found is not None:
-            prospect.products[own, : found.products.shape[1]] = found.products
-            prospect.later[own], prospect.due[own], slow[own] = found.later, found.due, False
+        if rule is not None:
+            found = stepper.run_out(rule.row, farms[own], places[own], given)
+            result.products[own, : found.products.shape[1]] = found.products
+            result.later[own], result.due[own], slow[own] = found.later, found.due, False
     for f in set(farms[slow].tolist()):
         own = np.flatnonzero(slow & (farms == f))
         given = np.empty((0, len(own), len(farm.budget))) if doses is None else doses[None, own]
-        prospect.products[own], prospect.later[own] = _on_one_farm(
-            simulator, base_policy, f, fields[own], given
-        )
-        prospect.due[own] = np.where(prospect.later[own].any(axis=1), simulator.state.day[f], farm.days)
-    return prospect
+        result.products[own], result.later[own] = _on_one_farm(simulator, base_policy, f, fields[own], given)
+        result.due[own] = np.where(result.later[own].any(axis=1), simulator.state.day[f], farm.days)
+    return result
 
 
 def _on_one_farm(
@@ -44,6 +44,34 @@ def _on_one_farm(
     now, day = simulator.fields(f), int(simulator.state.day[f])
     clients, rain = now.clients.take(fields), simulator.rain[f, day:]
     own_rain = rain[:, fields] if rain.shape[1] > 1 else None
-    course = Course(now.day, simulator.weather[f, None, day:], doses, base_policy, rain=own_rain)
-    final, later = roll_out(clients, now.state[fields], course)
+    spec = RolloutSpec(now.day, simulator.weather[f, None, day:], doses, base_policy, rain=own_rain)
+    final, later = roll_out(clients, now.state[fields], spec)
     return clients.products(final[0]), later[0]
+
+
+# MERGED: Running clients to the end of a season whose weather is known. For hindsight, never for policies.
+
+
+class KnownWeather:
+    """A season's real `weather` (days, 6) and `rain` (days, m) on a farm."""
+
+    def __init__(self, farm: Farm, weather: np.ndarray, rain: np.ndarray) -> None:
+        self.farm, self.weather, self.rain = farm, weather, rain
+        self._shared_rain = bool((rain == weather[:, [RAIN]]).all())
+
+    def on(self, day: int, fields: np.ndarray) -> np.ndarray:
+        """(k, 6) the weather of some fields on a day of the season."""
+        weather = np.tile(self.weather[day], (len(fields), 1))
+        weather[:, RAIN] = self.rain[day, fields]
+        return weather
+
+    def harvest(self, fields: np.ndarray, states: np.ndarray, day: int, doses: np.ndarray) -> np.ndarray:
+        """(k,) the worth of each field's final products, from `states` on a day of the season.
+
+        The next days' doses are `doses` (some days, k, r), and after them nothing. Fields may repeat.
+        """
+        lanes = self.farm.clients.take(fields)
+        own_rain = None if self._shared_rain else self.rain[day:, fields]
+        spec = RolloutSpec(self.farm.start_day + day, self.weather[None, day:], doses, rain=own_rain)
+        final = roll_out(lanes, states, spec)[0][0]
+        return lanes.area * (lanes.products(final) @ self.farm.product_price)

@@ -5,15 +5,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from dhmara_gym.allocation.schedule import Visit, lay_out
+from dhmara_gym.allocation.plan import Visit, lay_out
 from dhmara_gym.clients.batch import COMMON_FEATURES, Clients, FieldBatch
-from dhmara_gym.clients.simulated import Farms, Slots
-from dhmara_gym.farm import Farm
+from dhmara_gym.clients.simulated import FarmArrays, FeatureColumns
+from dhmara_gym.farm import Farm, weather_features
 from dhmara_gym.simulation import day, uncertainty
-from dhmara_gym.simulation.day import Day, Prices
+from dhmara_gym.simulation.day import DayResult, FarmPrices
 from dhmara_gym.simulation.dispatch import Dispatcher
-from dhmara_gym.simulation.features import describe_sky, observe_farms, sky_features
-from dhmara_gym.simulation.state import Snapshot, State
+from dhmara_gym.simulation.features import observe_farms, write_weather_features
+from dhmara_gym.simulation.state import FarmState, Snapshot
 from dhmara_gym.simulation.view import View
 from dhmara_gym.support import limits
 from dhmara_gym.support.arguments import check_shape
@@ -22,7 +22,7 @@ from dhmara_gym.weather.record import COLUMNS
 from dhmara_gym.weather.source import Season
 
 
-class Follower(Protocol):
+class Listener(Protocol):
     """Something that keeps up with a simulator, such as a shaped reward."""
 
     def began(self, f: int) -> None:
@@ -48,14 +48,16 @@ class Simulator:
         limits.check_limit("fields over all farms", count * len(farm.area), limits.MAX_VECTOR_FIELDS)
         farm._check_shapes()
         self.farm, self.count = farm, count
-        self.state, self.today = State.empty(farm, count), Day.empty(farm, count)
+        self.state, self.today = FarmState.empty(farm, count), DayResult.empty(farm, count)
         self.seasons: dict[int, Season] = {}
         self.clients = [farm.clients] * count
-        self._followers: list[Follower] = []
-        self._misread: set[int] = set()  # the farms whose observations are not the truth
+        self._listeners: list[Listener] = []
+        self._uncertain: set[int] = set()  # the farms whose observations are not the truth
         self.weather = np.zeros((count, farm.days, len(COLUMNS)))
         self.rain = np.zeros((count, farm.days, rain_columns))
-        self._sky = np.zeros((count, farm.days + 1, len(sky_features(farm.forecast_days))), np.float32)
+        self._weather_features = np.zeros(
+            (count, farm.days + 1, len(weather_features(farm.forecast_days))), np.float32
+        )
 
         self._active_at_start = farm.fields(farm.initial_states, 0).active
         self.observations = np.zeros((count, farm.layout.size), np.float32)  # areas and padding stay
@@ -68,8 +70,8 @@ class Simulator:
     def start(self, f: int, season: Season, fields: FieldBatch | None = None) -> None:
         """Begin a season on farm `f`. Its `fields` may have other parameters and states than the farm's."""
         state, farm = self.state, self.farm
-        if fields is None and season.surprises:
-            fields = uncertainty.true_fields(farm, season.surprises.holding)
+        if fields is None and season.field_noise:
+            fields = uncertainty.true_fields(farm, season.field_noise.holding)
         state.day[f] = state.worth[f] = state.profit[f] = state.used[f] = state.visits[f] = 0
         state.budget[f], state.running[f] = farm.budget, True
         if fields is None:
@@ -121,9 +123,9 @@ class Simulator:
         self.today.delivered[:], self.today.visits[:] = delivered, visits
         self._play()
 
-    def follow(self, follower: Follower) -> None:
+    def follow(self, follower: Listener) -> None:
         """Tell `follower` of every start and every day from now on, and of the seasons under way."""
-        self._followers.append(follower)
+        self._listeners.append(follower)
         for f in self.seasons:
             follower.began(f)
 
@@ -140,8 +142,8 @@ class Simulator:
     def view_fields(self, f: int) -> FieldBatch:
         """A copy of farm `f`'s fields as a policy knows them."""
         today = int(self.state.day[f])
-        if surprises := self.seasons[f].surprises:
-            return uncertainty.as_read(self.farm, self.fields(f), surprises.misreading[today])
+        if field_noise := self.seasons[f].field_noise:
+            return uncertainty.as_read(self.farm, self.fields(f), field_noise.reading_errors[today])
         return self.farm.fields(self.state.states[f].T.copy(), today)
 
     def view(self, f: int) -> View:
@@ -184,41 +186,51 @@ class Simulator:
             stepper.grow()
         self._settle()
         self._observe(0, self.count)
-        for follower in self._followers:
+        for follower in self._listeners:
             follower.played()
 
     def _observe(self, first: int, last: int) -> None:
         self._observe_farms(first, last)
         for stepper in self.steppers:
             stepper.observe(first, last)
-        if self._misread:
-            for f in self._misread.intersection(range(first, last)):
+        if self._uncertain:
+            for f in self._uncertain.intersection(range(first, last)):
                 self.farm.layout.split(self.observations[f])[1][:] = self.view_fields(f).features
 
     def _begin(self, f: int, season: Season, clients: Clients) -> None:
-        check_shape("the season's forecasts", season.outlook, (self.farm.days + 1, self.farm.forecast_days))
+        check_shape(
+            "the season's forecasts", season.rain_forecasts, (self.farm.days + 1, self.farm.forecast_days)
+        )
         self.seasons[f], self.today.played[f] = season, False
         self.weather[f], self.rain[f] = season.weather, season.rain
-        describe_sky(self.weather[f], season.outlook, self._sky[f])
+        write_weather_features(self.weather[f], season.rain_forecasts, self._weather_features[f])
         self.clients[f] = clients
-        self._misread.discard(f)
-        if season.surprises:
-            self._misread.add(f)
+        self._uncertain.discard(f)
+        if season.field_noise:
+            self._uncertain.add(f)
         for stepper, part in zip(self.steppers, clients.parts, strict=True):
             stepper.begin(f, part.model)
         self._observe(f, f + 1)
-        for follower in self._followers:
+        for follower in self._listeners:
             follower.began(f)
 
     def _bind_stages(self) -> None:
         farm, state, today = self.farm, self.state, self.today
         now = state.day, today.played, state.states, state.active
-        farms = Farms(*now, today.delivered, today.rain, self.weather, self.rain, farm.start_day)
-        slots = Slots(self.observations, len(farm.layout.farm) + len(COMMON_FEATURES), len(farm.layout.field))
-        prices = Prices.of(farm)
+        farms = FarmArrays(*now, today.delivered, today.rain, self.weather, self.rain, farm.start_day)
+        slots = FeatureColumns(
+            self.observations, len(farm.layout.farm) + len(COMMON_FEATURES), len(farm.layout.field)
+        )
+        prices = FarmPrices.of(farm)
         self._charge_and_rain = Bound(day.charge_and_rain, prices, self.rain, state, today)
         self.steppers = [part.model.stepper(farms, slots, part.rows) for part in farm.clients.parts]
         self._settle = Bound(day.settle, prices, farm.days, state, today)
         self._observe_farms = Bound(
-            observe_farms, state.day, state.active, self._sky, state.budget, farm.budget.copy(), slots
+            observe_farms,
+            state.day,
+            state.active,
+            self._weather_features,
+            state.budget,
+            farm.budget.copy(),
+            slots,
         )

@@ -13,7 +13,7 @@ from dhmara_gym.weather.record import COLUMNS
 from dhmara_gym.weather.source import Season
 
 
-class State(NamedTuple):
+class FarmState(NamedTuple):
     """N farms on a morning. With their seasons' weather, it is all that later days depend on."""
 
     day: np.ndarray  # (N,) days since the start
@@ -27,7 +27,7 @@ class State(NamedTuple):
     visits: np.ndarray  # (N,)
 
     @classmethod
-    def empty(cls, farm: Farm, count: int) -> "State":
+    def empty(cls, farm: Farm, count: int) -> "FarmState":
         """Of farms without a season."""
         (fields, width), resources = farm.initial_states.shape, len(farm.budget)
         return cls(
@@ -93,5 +93,7 @@ class Snapshot:
         check_array("the snapshot's rain", season.rain, season.rain.shape)
         leads = farm.forecast_days if season.signals.size else 0
         check_array("the snapshot's forecasts", season.signals, (mornings, leads))
-        if season.surprises:
-            check_array("the snapshot's readings", season.surprises.misreading, (mornings, len(farm.area)))
+        if season.field_noise:
+            check_array(
+                "the snapshot's readings", season.field_noise.reading_errors, (mornings, len(farm.area))
+            )

@@ -10,7 +10,7 @@ from dhmara_gym.weather.climate import Climate
 
 #: Between signal and score, by lead. They match the SEEPS skill of ECMWF's IFS; see docs/weather.md.
 CORRELATION = np.array([0.71, 0.68, 0.65, 0.59, 0.52, 0.43, 0.34])
-DOUBT = np.sqrt(1 - CORRELATION**2)  # the SD of the score, given the signal
+RESIDUAL_SD = np.sqrt(1 - CORRELATION**2)  # the SD of the score, given the signal
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 
 
@@ -34,7 +34,7 @@ class SevenDay:
         mornings, leads = signals.shape
         days = day + np.arange(mornings)[:, None] + np.arange(leads)
         last = len(climate.rain_ranks) - 1
-        scores = CORRELATION[:leads] * signals + DOUBT[:leads] * NODES[:, None, None]
+        scores = CORRELATION[:leads] * signals + RESIDUAL_SD[:leads] * NODES[:, None, None]
         amounts = _amounts(scores, days.clip(max=last), climate.rain_ranks)
         return np.tensordot(WEIGHTS / WEIGHTS.sum(), amounts, axes=1) * (days <= last)
 
@@ -44,7 +44,7 @@ class SevenDay:
         """The climate's own sample serves as the noise, which keeps its wet and dry spells."""
         days = day + np.arange(len(signal))
         noise = _scores(rain, climate.rain_ranks[days], rng)
-        scores = CORRELATION[: len(signal)] * signal + DOUBT[: len(signal)] * noise
+        scores = CORRELATION[: len(signal)] * signal + RESIDUAL_SD[: len(signal)] * noise
         return _amounts(scores, days, climate.rain_ranks)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,30 @@ from dhmara_gym.weather.climate import Climate, SeasonKey
 from dhmara_gym.weather.forecast import Forecast, Forecaster
 from dhmara_gym.weather.generated import GeneratedClimate
 from dhmara_gym.weather.record import RAIN, describe_spans
-from dhmara_gym.weather.surprises import Surprises, Uncertainty
+
+# MERGED: What chance hides from a farmer in a season, besides the weather.
+
+
+class FieldNoise(NamedTuple):
+    """One season's."""
+
+    holding: np.ndarray  # (m,) the water that each soil holds, over the map's
+    reading_errors: np.ndarray  # (days + 1, m) each morning's error in moisture
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The SD of the logarithm of `holding`, and that of `reading_errors`, on a farm of so many `fields`."""
+
+    soil: float
+    reading: float
+    fields: int
+
+    def draw(self, days: int, rng: np.random.Generator) -> FieldNoise:
+        """The map is right on average, and so are the readings."""
+        holding = rng.lognormal(-(self.soil**2) / 2, self.soil, self.fields)
+        return FieldNoise(holding, rng.normal(0, self.reading, (days + 1, self.fields)))
+
 
 NO_YEAR = 0  # of a generated season
 
@@ -29,7 +53,12 @@ class Season:
     climate: Climate  # what the forecasts know
     stream: int  # of the generator that drew it
     forecaster: Forecaster = forecast.FIVE_DAY
-    surprises: Surprises | None = None
+    field_noise: FieldNoise | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "surprises" in state:  # the name of `field_noise` in the pickles of release 0.2.0
+            vars(self)["field_noise"] = vars(self).pop("surprises")
 
     def forecast(self, day: int) -> Forecast:
         """The forecast on the morning of a day of the season."""
@@ -37,7 +66,7 @@ class Season:
         return Forecast(self.climate, day, signal, self.stream, self.forecaster)
 
     @cached_property
-    def outlook(self) -> np.ndarray:
+    def rain_forecasts(self) -> np.ndarray:
         """(days + 1, leads) each morning's point forecast of rain."""
         if not self.signals.size:
             return forecast.by_lead(self.climate.point[:, RAIN])
@@ -86,15 +115,15 @@ class WeatherSource:
         weather[:, RAIN] = rain.mean(axis=0) if self.rain_columns > 1 else rain[0]
         climate = self._known_without(key) if self.short_range else self.known
         signals = self._signals(weather, climate, rng)
-        surprises = self.uncertainty.draw(len(weather), rng) if self.uncertainty else None
-        return Season(*key, weather, rain.T, signals, climate, stream, self.forecaster, surprises)
+        field_noise = self.uncertainty.draw(len(weather), rng) if self.uncertainty else None
+        return Season(*key, weather, rain.T, signals, climate, stream, self.forecaster, field_noise)
 
     def redraw(self, season: Season, day: int, rng: np.random.Generator) -> Season:
         """The same season up to the morning of `day`, and from there a future drawn from its forecast.
 
         Hidden soils and reading errors are drawn anew.
         """
-        if season.surprises and not self.uncertainty:
+        if season.field_noise and not self.uncertainty:
             raise InputError("a fresh future of uncertain fields needs a scenario with their [uncertainty]")
         weather, rain = season.weather.copy(), season.rain.copy()
         if day == len(weather):
@@ -107,8 +136,8 @@ class WeatherSource:
             weather[day:, RAIN] = rain[day:].mean(axis=1)
         signals = self._signals(weather, season.climate, rng)
         signals[: day + 1] = season.signals[: day + 1]
-        if season.surprises and self.uncertainty:
-            season = replace(season, surprises=self.uncertainty.draw(len(weather), rng))
+        if season.field_noise and self.uncertainty:
+            season = replace(season, field_noise=self.uncertainty.draw(len(weather), rng))
         return replace(season, weather=weather, rain=rain, signals=signals, stream=forecast.stream_of(rng))
 
     def _signals(self, weather: np.ndarray, climate: Climate, rng: np.random.Generator) -> np.ndarray:

@@ -15,7 +15,7 @@ from numba.extending import register_jitable
 from benchmarks.timing import Workload
 from dhmara_baselines import MultiBid, make_policy, play_season
 from dhmara_gym import Crop, FarmEnv, FieldBatch, Scenario, Soil, load_scenario, wageningen
-from dhmara_gym.clients.rollouts import Course, roll_out
+from dhmara_gym.clients.rollouts import RolloutSpec, roll_out
 from dhmara_gym.crop import lintul2
 
 
@@ -53,7 +53,9 @@ def rollout_kernel(scenario: str) -> Workload:
     lanes, doses = farm.clients.take(rows), np.resize(farm.doses, (1, len(rows), 1))
 
     def final_states(days: int) -> np.ndarray:
-        return roll_out(lanes, farm.initial_states[rows], Course(farm.start_day, futures[:, :days], doses))[0]
+        return roll_out(
+            lanes, farm.initial_states[rows], RolloutSpec(farm.start_day, futures[:, :days], doses)
+        )[0]
 
     live = sum(
         int(FieldBatch(lanes, states, 0).active.sum())

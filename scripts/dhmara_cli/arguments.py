@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from dhmara_gym import InputError
+from dhmara_gym.allocation.allocator import SOLVERS
 from dhmara_gym.errors import unknown
-from dhmara_gym.toolkit import SOLVERS
 
 FILE = click.Path(path_type=Path)
 

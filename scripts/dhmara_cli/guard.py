@@ -7,8 +7,9 @@ from typing import Any
 
 from dhmara_baselines.toolkit import is_model_file
 from dhmara_gym import InputError, Scenario
+from dhmara_gym.scenario.load import BUILT_IN, registered_spec
 from dhmara_gym.support.files import check_writable, is_stream
-from dhmara_gym.toolkit import BUILT_IN, registered_spec, station_files
+from dhmara_gym.weather.readers.cabo import station_files
 
 # Modules import each other, and a model finds its normalisation, so these can be inputs without being named.
 CODE_AND_MODELS = (".py", ".npz", ".zip", ".pkl")

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from dhmara_gym import InputError
+from dhmara_gym.scenario.load import BUILT_IN, built_in_text
 from dhmara_gym.support.files import is_stream, write_text
-from dhmara_gym.toolkit import BUILT_IN, built_in_text
 
 
 @click.command("init")

@@ -7,7 +7,8 @@ import click
 from dhmara_cli.arguments import weather_option
 from dhmara_cli.output import json_option, print_json, print_table
 from dhmara_gym import simulate_field, wageningen
-from dhmara_gym.toolkit import REGIMES, START_DAY, as_record
+from dhmara_gym.crop.single_field import REGIMES, START_DAY
+from dhmara_gym.scenario.load import as_record
 
 
 @click.command("simulate")

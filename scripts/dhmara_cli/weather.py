@@ -9,7 +9,7 @@ from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, weather_files
 from dhmara_cli.output import json_option, print_json, print_table, printable
 from dhmara_gym import read_weather
-from dhmara_gym.toolkit import summarise
+from dhmara_gym.weather.summary import summarise
 
 
 @click.command("weather")

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 from dhmara_baselines import MultiBid, Rule, make_policy, play_season
 from dhmara_baselines.comparison.table_one import scip_season, table_one
 from dhmara_gym import FarmEnv, InputError, load_scenario
-from dhmara_gym.clients.rollouts import Course, roll_out
+from dhmara_gym.clients.rollouts import RolloutSpec, roll_out
 from dhmara_gym.simulation.base_policies import BASE_POLICIES
 from dhmara_gym.weather.record import RAIN
 
@@ -106,7 +106,12 @@ def test_future_rain_cannot_change_todays_action(name, scenario):
     env = on_day(scenario, 90)
     flooded, snapshot = copy.deepcopy(env), copy.deepcopy(env.snapshot())
     season = snapshot.season
-    season.rain[90:], season.weather[90:, RAIN], season.signals[91:], season.outlook[91:] = 50, 50, 50, 50
+    season.rain[90:], season.weather[90:, RAIN], season.signals[91:], season.rain_forecasts[91:] = (
+        50,
+        50,
+        50,
+        50,
+    )
     flooded.restore(replace(env.snapshot(), season=season))
     # Everything that the policy and the view can reach is the same, so nothing of the future is in them.
     assert pickle.dumps(copy.deepcopy(env).view()) == pickle.dumps(flooded.view())
@@ -173,7 +178,7 @@ def test_an_exact_terminal_value_makes_a_short_horizon_exact():
     view, wheat = env.view(), env.farm.clients.take(np.arange(20).repeat(4))
 
     def still_to_come(fields):
-        rainfed = Course(fields.day, view.forecast.point()[None, 10:], np.empty((0, 80, 1)))
+        rainfed = RolloutSpec(fields.day, view.forecast.point()[None, 10:], np.empty((0, 80, 1)))
         final, _ = roll_out(wheat, fields.state, rainfed)
         return 2.2 * (final[0] - fields.state)[:, 5]
 

@@ -8,7 +8,7 @@ from dhmara_baselines import MultiBid, make_policy, play_season
 from dhmara_baselines.bidding.explanation import Explainer
 from dhmara_gym import FarmEnv, InputError
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.toolkit import worth_of_one_more_visit
+from dhmara_gym.allocation.sensitivity import worth_of_one_more_visit
 
 
 def worth(values, doses, capacity, cost, slots):
@@ -37,7 +37,9 @@ def test_a_field_still_takes_only_one_visit_in_each_slot():
 @pytest.mark.parametrize("patterns_listed", [True, False])
 def test_one_more_visit_against_enumeration(patterns_listed, monkeypatch):
     if not patterns_listed:
-        monkeypatch.setattr("dhmara_gym.allocation.sensitivity.build_menu", lambda doses, fleet: None)
+        monkeypatch.setattr(
+            "dhmara_gym.allocation.sensitivity.find_visit_patterns", lambda doses, fleet: None
+        )
     doses, capacity, cost, rng = np.arange(5), [1, 2], [0.5, 1.5], np.random.default_rng(0)
     patterns = [pattern for pattern in itertools.product(range(3), repeat=2) if sum(pattern) <= 2]
     plans = np.array(list(itertools.product(patterns, repeat=4)))  # (plans, fields, machines)

@@ -6,9 +6,9 @@ import pytest
 from click.testing import CliRunner
 
 from dhmara_baselines import Rule, compare, make_policy
-from dhmara_baselines.bidding.conference import clear_market
 from dhmara_baselines.bidding.priced import OwnRules
 from dhmara_baselines.bidding.projection import Projection
+from dhmara_baselines.bidding.shadow_prices import clear_market
 from dhmara_cli.main import main
 from dhmara_gym import FarmEnv, InputError, load_scenario
 from dhmara_gym.simulation.readings import MoistureFilter

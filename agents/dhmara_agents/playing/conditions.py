@@ -7,7 +7,9 @@ import numpy as np
 
 from dhmara_agents.playing.situation import cost_in_crop, outlook
 from dhmara_gym import Scenario, load_scenario
-from dhmara_gym.toolkit import BUILT_IN, OUTLOOK, RADIATION, RAIN, TMAX, TMIN
+from dhmara_gym.crop.features import PLANNING_FEATURES
+from dhmara_gym.scenario.load import BUILT_IN
+from dhmara_gym.weather.record import RADIATION, RAIN, TMAX, TMIN
 
 Conditions = dict[str, float]
 Ranges = dict[str, list[float]]
@@ -77,7 +79,7 @@ def _general_conditions(scenario: Scenario) -> Conditions:
     for name in ("price of the crop", "price of water", "machines' cost per unit", "budget per ha"):
         found.pop(name, None)
     start = outlook(farm.fields(farm.initial_states, 0), scenario.source("train").known.point)
-    means = dict(zip(OUTLOOK, np.average(start, axis=0, weights=farm.area).tolist(), strict=True))
+    means = dict(zip(PLANNING_FEATURES, np.average(start, axis=0, weights=farm.area).tolist(), strict=True))
     return found | {
         "kg of crop that a mm·ha costs": 1000 * cost_in_crop(farm),
         "largest dose": float(farm.doses[:, 0].max()),

@@ -11,7 +11,8 @@ from dhmara_agents.playing.stored import Stored
 from dhmara_baselines import Bids
 from dhmara_baselines.toolkit import BiddingPolicy
 from dhmara_gym import Farm, FieldBatch, Plan, Scenario, View
-from dhmara_gym.toolkit import MoistureFilter, wheat_of
+from dhmara_gym.crop.fields import lintul2_of
+from dhmara_gym.simulation.readings import MoistureFilter
 
 PRICE_UNIT = 0.05  # t per mm·ha, for an output of 1
 
@@ -28,7 +29,7 @@ class Generalist(BiddingPolicy):
     """Multi-bid in which a bid is the network's value of the field after the dose, less the dose's cost."""
 
     def __init__(self, farm: Farm, stored: Stored, solver: str = "auto") -> None:
-        wheat_of(farm.clients, "generalist")
+        lintul2_of(farm.clients, "generalist")
         super().__init__(farm, solver)
         self.weights, self.about = stored.weights, stored.about
         self._scarcity, self._filter = Scarcity(farm), MoistureFilter(farm)
@@ -62,7 +63,7 @@ class LookingAhead:
     """The network on the later days of a rollout. The farm's scarcity stays that of the day of the bids."""
 
     def __init__(self, farm: Farm, stored: Stored) -> None:
-        wheat_of(farm.clients, "generalist")
+        lintul2_of(farm.clients, "generalist")
         self.farm, self.weights, self.about = farm, stored.weights, stored.about
         self._scarcity = Scarcity(farm)
 

@@ -5,16 +5,17 @@ from functools import cache
 import numpy as np
 
 from dhmara_gym import Farm, FieldBatch
-from dhmara_gym.toolkit import COMMON_FEATURES, Layout, sky_features
+from dhmara_gym.clients.batch import COMMON_FEATURES
+from dhmara_gym.farm import ObservationLayout, weather_features
 
 Weights = dict[str, np.ndarray]
 MAX_OFFER = 5.0
-SKY = sky_features(5)  # what these networks know of the time and the weather, on any farm
+SKY = weather_features(5)  # what these networks know of the time and the weather, on any farm
 AREA = COMMON_FEATURES.index("area")  # networks for single fields leave it out, so that they fit any farm
 
 
 @cache
-def known_columns(layout: Layout, with_budgets: bool) -> np.ndarray:
+def known_columns(layout: ObservationLayout, with_budgets: bool) -> np.ndarray:
     """Where an observation has the farm's features that the networks take."""
     budgets = [name for name in layout.farm if with_budgets and name.startswith("budget")]
     return np.array(layout.farm_columns([*SKY, *budgets]))

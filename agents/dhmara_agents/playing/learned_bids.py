@@ -15,7 +15,7 @@ from dhmara_agents.playing.stored import Stored
 from dhmara_baselines import Bids
 from dhmara_baselines.toolkit import BiddingPolicy
 from dhmara_gym import Farm, FieldBatch, Scenario, View
-from dhmara_gym.toolkit import Clients
+from dhmara_gym.clients.batch import Clients
 
 
 def context(observation: np.ndarray, farm: Farm) -> np.ndarray:

@@ -11,8 +11,8 @@ from dhmara_agents.scoring.fitting import fitted
 from dhmara_baselines import Agent as OwnAgent
 from dhmara_baselines import MultiBid, Policy
 from dhmara_gym import Farm, InputError, Scenario
+from dhmara_gym.clients.rules import BasePolicy
 from dhmara_gym.errors import require_extra
-from dhmara_gym.toolkit import BasePolicy
 
 PRETRAINED = Path(__file__).parents[1] / "pretrained"
 

@@ -9,7 +9,7 @@ from dhmara_agents.playing.inference import MAX_OFFER, field_rows, offers_to_sco
 from dhmara_agents.playing.stored import Stored
 from dhmara_baselines import Policy
 from dhmara_gym import Farm, FieldBatch, Scenario, View
-from dhmara_gym.toolkit import requests
+from dhmara_gym.allocation import requests
 
 
 class ScorePolicy(Policy):
@@ -17,7 +17,7 @@ class ScorePolicy(Policy):
 
     def __init__(self, farm: Farm, solver: str = "auto") -> None:
         super().__init__(farm)
-        self._allocator, self._depot = farm.allocator(solver), requests.new_depot(farm.volumes, farm.fleet)
+        self._allocator, self._depot = farm.allocator(solver), requests.fleet_arrays(farm.volumes, farm.fleet)
 
     @abstractmethod
     def scores(self, observation: np.ndarray) -> np.ndarray:

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from dhmara_gym import Farm, FieldBatch
-from dhmara_gym.toolkit import OUTLOOK, wheat_of
+from dhmara_gym.crop.features import PLANNING_FEATURES
+from dhmara_gym.crop.fields import lintul2_of
 
 AVERAGED = ("available_water", "net_thirst", "thirsty", "dry", "development", "leaf_area", "days_thirsty")
 SCARCITY = ("cost", "capacity", "fleet_load", "limited", "budget", "budget_load")
 AFTER_DOSE = ("moisture", "wetness", "overflow")
-INPUTS = (*OUTLOOK, *(f"mean_{name}" for name in AVERAGED), *SCARCITY, *AFTER_DOSE)
+INPUTS = (*PLANNING_FEATURES, *(f"mean_{name}" for name in AVERAGED), *SCARCITY, *AFTER_DOSE)
 
 AVAILABLE, HOLDING, LIMITED = (INPUTS.index(x) for x in ("available_water", "holding_capacity", "limited"))
 AMPLE_BUDGET, AMPLE_CAPACITY = 400.0, 10.0  # mm, and mm a day: more makes no difference
@@ -18,8 +19,8 @@ CHEAP, DEAR = 1e-3, 0.25  # the range of a mm's cost, in tonnes of the crop
 
 
 def outlook(fields: FieldBatch, weather: np.ndarray) -> np.ndarray:
-    """(k, OUTLOOK) under the best guess of the `weather` (days, 6) from the fields' day on."""
-    return wheat_of(fields.clients, "generalist").outlook(fields.state, weather, fields.day)
+    """(k, PLANNING_FEATURES) under the best guess of the `weather` (days, 6) from the fields' day on."""
+    return lintul2_of(fields.clients, "generalist").planning_features(fields.state, weather, fields.day)
 
 
 def cost_in_crop(farm: Farm) -> float:
@@ -33,7 +34,7 @@ class Scarcity:
     def __init__(self, farm: Farm) -> None:
         self._hectares = float(farm.area.sum())
         self._share = farm.area / self._hectares
-        self._columns = np.array([OUTLOOK.index(name) for name in AVERAGED])
+        self._columns = np.array([PLANNING_FEATURES.index(name) for name in AVERAGED])
         self._capacity = min(max(farm.fleet.daily_capacity[0] / self._hectares, 0.1), AMPLE_CAPACITY)
         self._cost = math.log(min(max(cost_in_crop(farm), CHEAP), DEAR))
 
@@ -55,7 +56,7 @@ class Scarcity:
 def joined(rows: np.ndarray, summary: np.ndarray) -> np.ndarray:
     """(k, INPUTS) with the columns `AFTER_DOSE` still empty."""
     inputs = np.zeros((len(rows), len(INPUTS)), np.float32)
-    inputs[:, : len(OUTLOOK)], inputs[:, len(OUTLOOK) : -len(AFTER_DOSE)] = rows, summary
+    inputs[:, : len(PLANNING_FEATURES)], inputs[:, len(PLANNING_FEATURES) : -len(AFTER_DOSE)] = rows, summary
     return inputs
 
 

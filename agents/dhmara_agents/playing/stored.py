@@ -11,8 +11,8 @@ import numpy as np
 from dhmara_agents.playing.inference import SKY
 from dhmara_agents.playing.situation import INPUTS
 from dhmara_gym import Farm, InputError
+from dhmara_gym.clients.batch import UNNAMED
 from dhmara_gym.support.files import atomic_path
-from dhmara_gym.toolkit import UNNAMED
 
 FORMAT, VERSION = "dhmara-policy", 1
 MAX_BYTES = 200 * 2**20

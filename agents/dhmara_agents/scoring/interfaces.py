@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from dhmara_agents.playing.inference import MAX_OFFER, field_rows
 from dhmara_gym import FarmEnv, Scenario
-from dhmara_gym.toolkit import FieldByFieldEnv
+from dhmara_gym.envs.field_by_field import FieldByFieldEnv
 
 Spaces = tuple[spaces.Space[Any], spaces.Space[Any]]  # of observations and of actions
 

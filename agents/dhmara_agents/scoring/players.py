@@ -14,7 +14,8 @@ from dhmara_agents.scoring.seat import Referee, seat_at
 from dhmara_agents.scoring.wrapping import Wrapper, layers, wrapped
 from dhmara_baselines.toolkit import Day, Guest, SelfPlaying, Start
 from dhmara_gym import Farm, InputError, Snapshot, View
-from dhmara_gym.toolkit import checked_scores, observation_mode_for
+from dhmara_gym.envs.actions import checked_scores
+from dhmara_gym.envs.observations import observation_mode_for
 
 
 class Dosing(Guest):

@@ -10,7 +10,7 @@ import gymnasium
 
 from dhmara_agents.scoring.interfaces import Interface, described, spaces_of
 from dhmara_gym import FarmEnv, InputError
-from dhmara_gym.toolkit import Simulator
+from dhmara_gym.simulation.simulator import Simulator
 
 Wrapper = Callable[[Any], Any]
 

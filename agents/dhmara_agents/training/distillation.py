@@ -17,8 +17,8 @@ from dhmara_agents.training.settings import TrainSettings
 from dhmara_agents.training.teacher import Examples, drawn_farm, taught_season
 from dhmara_agents.training.value_network import ValueNetwork
 from dhmara_gym import InputError, Scenario
+from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.support.files import write_bytes
-from dhmara_gym.toolkit import wheat_of
 
 GAIN_UNIT = 0.02  # t/ha. Errors in a dose's gain count in these, and errors in the value in tonnes
 MOST_EXAMPLES = 2_000_000  # the oldest go first
@@ -29,7 +29,7 @@ class Distillation:
     from `random_farms`."""
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
-        wheat_of(scenario.farm.clients, "generalist")
+        lintul2_of(scenario.farm.clients, "generalist")
         if scenario.farm.product_price[0] <= 0:
             raise InputError("generalist counts in tonnes of the crop, so the crop needs a price above 0")
         self.settings = settings

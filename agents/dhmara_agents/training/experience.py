@@ -11,7 +11,9 @@ import numpy as np
 from dhmara_agents.playing.inference import Weights
 from dhmara_agents.playing.learned_bids import Lookahead, context
 from dhmara_gym import Farm, FarmVectorEnv
-from dhmara_gym.toolkit import RAIN, Allocator, KnownWeather
+from dhmara_gym.allocation.allocator import Allocator
+from dhmara_gym.simulation.foresight import KnownWeather
+from dhmara_gym.weather.record import RAIN
 
 AT_ONCE = 600  # twins in one network call, which then stays in the processor's cache
 

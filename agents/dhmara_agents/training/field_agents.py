@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from dhmara_agents.playing.inference import MAX_OFFER, field_rows, offers_to_scores
 from dhmara_agents.training.vec_env import SPACES, SB3VecEnv
 from dhmara_gym import FarmVectorEnv
-from dhmara_gym.toolkit import ScenarioLike
+from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.wrappers import VectorRelativeToRainfed
 
 # As a share of what the day's visits earned on average. Below 1, winning a visit pays on average, which

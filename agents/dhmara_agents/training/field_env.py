@@ -13,16 +13,13 @@ from gymnasium.vector.utils import batch_space
 
 from dhmara_agents.playing.inference import without_area
 from dhmara_gym import Farm, InputError, load_scenario
+from dhmara_gym.envs.actions import checked_levels, checked_scores
+from dhmara_gym.envs.base import ResetOptions
+from dhmara_gym.envs.rewards import Shaped
+from dhmara_gym.scenario.load import ScenarioLike
+from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.support.arguments import check_number
-from dhmara_gym.toolkit import (
-    RAIN,
-    ResetOptions,
-    ScenarioLike,
-    Shaped,
-    Simulator,
-    checked_levels,
-    checked_scores,
-)
+from dhmara_gym.weather.record import RAIN
 
 
 def field_spaces(farm: Farm, continuous: bool) -> tuple[spaces.Box, spaces.Space[Any]]:

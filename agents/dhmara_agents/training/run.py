@@ -19,8 +19,8 @@ from dhmara_baselines import MultiBid, Policy, play_season
 from dhmara_baselines.toolkit import scenario_digest
 from dhmara_gym import Farm, FarmEnv, InputError, Scenario, load_scenario
 from dhmara_gym.errors import require_extra
+from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.support.files import atomic_path
-from dhmara_gym.toolkit import ScenarioLike
 
 # Seeds below these are left to comparisons and to tuning. All play training years.
 VALIDATION_SEED, TRAINING_SEED = 2**32, 2**33

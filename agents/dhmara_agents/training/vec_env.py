@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from dhmara_agents.training.vec_infos import Infos, row_of
 from dhmara_gym import FarmVectorEnv, InputError
-from dhmara_gym.toolkit import ScenarioLike, registered_spec
+from dhmara_gym.scenario.load import ScenarioLike, registered_spec
 from dhmara_gym.wrappers import VectorRelativeToRainfed
 
 SPACES = ("action_space", "observation_space")

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from dhmara_baselines.rules.tuning import shipped_scenario
-from dhmara_gym import toolkit
+from dhmara_gym.scenario import load
 
 VERSION = 1
 UNSEEN = "unseen-farms"
-TASKS = (*toolkit.TASKS, UNSEEN)
+TASKS = (*load.TASKS, UNSEEN)
 TEST_FARMS = tuple(f"test-farm-{number}" for number in range(10))
 SEASONS, QUICK_SEASONS = 120, 20  # of each task; multiples of the number of test farms
 SEED_BLOCK = 1000  # each scenario has seeds of its own, so that no two meet the same weather
@@ -31,7 +31,7 @@ class Leg(NamedTuple):
 def legs(tasks: tuple[str, ...] = TASKS, seasons: int = SEASONS) -> list[Leg]:
     """All that is played for some tasks. Fewer `seasons` are the first of the full number."""
     found = []
-    for index, name in enumerate((*toolkit.TASKS, *TEST_FARMS)):
+    for index, name in enumerate((*load.TASKS, *TEST_FARMS)):
         seed = index * SEED_BLOCK
         if name in tasks:
             years = shipped_scenario(name).source("test").real.years

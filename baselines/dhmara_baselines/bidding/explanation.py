@@ -9,7 +9,7 @@ from dhmara_baselines.bidding.multibid import BiddingPolicy, Bids
 from dhmara_baselines.policy import Policy
 from dhmara_baselines.reports.explanation_table import Explanation
 from dhmara_gym import FarmEnv, InputError, View
-from dhmara_gym.toolkit import worth_of_one_more_visit
+from dhmara_gym.allocation.sensitivity import worth_of_one_more_visit
 
 
 class Explainer(Policy):

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dhmara_baselines.bidding.conference import Prices
-from dhmara_baselines.bidding.projection import Projection
-from dhmara_baselines.bidding.threads import Spreader, project
+from dhmara_baselines.bidding.projection import Projection, Spreader, project
+from dhmara_baselines.bidding.shadow_prices import ShadowPrices
 from dhmara_baselines.policy import Policy, Trained, for_today
 from dhmara_baselines.rules.lookup import find_base_policy
 from dhmara_gym import Farm, Plan, Scenario, View
+from dhmara_gym.clients.rules import BasePolicy
 from dhmara_gym.support.arguments import check_count
-from dhmara_gym.toolkit import BasePolicy
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +22,7 @@ class Bids:
     later: np.ndarray | None  # ℓ (m, s, r): the resources needed for that after today
     doses: np.ndarray  # ū (m, s, r): the resources asked for today
     values: np.ndarray  # (m, s): what each bid adds to the objective (3)
-    prices: Prices | None = None  # if the clients have conferred
+    prices: ShadowPrices | None = None  # if the clients have conferred
 
 
 class BiddingPolicy(Policy):

@@ -5,14 +5,16 @@ from itertools import product
 
 import numpy as np
 
-from dhmara_baselines.bidding.conference import Prices, clear_market
 from dhmara_baselines.bidding.multibid import Bids, MultiBid
-from dhmara_baselines.bidding.projection import Projection
-from dhmara_baselines.bidding.threads import Result, project
+from dhmara_baselines.bidding.projection import Projection, Result, project
+from dhmara_baselines.bidding.shadow_prices import ShadowPrices, clear_market
 from dhmara_gym import Farm, FieldBatch, InputError, Plan, View
+from dhmara_gym.clients.rollouts import RolloutSpec
+from dhmara_gym.crop.fields import lintul2_of
+from dhmara_gym.simulation.base_policies import fair_share
+from dhmara_gym.simulation.readings import MoistureFilter
 from dhmara_gym.support.arguments import check_count
 from dhmara_gym.support.limits import MAX_SAMPLES
-from dhmara_gym.toolkit import Course, MoistureFilter, fair_share, wheat_of
 
 # Chosen on training weather and training farms.
 PERIOD = 14  # days that share a price of machine time
@@ -45,8 +47,8 @@ class OwnRules(Projection):
         """As for a `Projection`, with the mean as the one future, and a column of water for each period."""
         count, bids = self.rules.shape[:2]
         lanes = self.clients.take(np.arange(count).repeat(bids))
-        course = Course(self.day, self.futures, np.tile(self.doses, (count, 1))[None])
-        final, water = wheat_of(lanes, "priced-bids").follow_rules(
+        course = RolloutSpec(self.day, self.futures, np.tile(self.doses, (count, 1))[None])
+        final, water = lintul2_of(lanes, "priced-bids").follow_rules(
             self.states.repeat(bids, axis=0), course, self.rules.reshape(-1, 4).copy(), self.periods
         )
         harvest = lanes.products(final.mean(axis=0)).reshape(1, count, bids, -1)
@@ -75,7 +77,7 @@ class PricedBids(MultiBid):
         time_limit: float | None = None,
         threads: int | None = None,
     ) -> None:
-        wheat_of(farm.clients, "priced-bids")
+        lintul2_of(farm.clients, "priced-bids")
         super().__init__(farm, "none", solver, time_limit, threads)
         check_count("samples", samples, 1, MAX_SAMPLES)
         check_count("every", every, 1, 10_000)
@@ -114,7 +116,9 @@ class PricedBids(MultiBid):
         )
 
         periods = view.day // PERIOD + np.arange(later.shape[2])
-        prices = Prices(self._rents[periods], self._budget_price, np.maximum(periods * PERIOD, view.day))
+        prices = ShadowPrices(
+            self._rents[periods], self._budget_price, np.maximum(periods * PERIOD, view.day)
+        )
         today = farm.volumes @ farm.resource_price + farm.volumes[..., 0] * prices.budget
         values = (
             gain @ farm.product_price - today - later @ (self._water_cost + prices.budget + prices.machines)

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from dhmara_baselines.bidding.multibid import Bids, MultiBid
-from dhmara_baselines.bidding.projection import Projection, TerminalValue
-from dhmara_baselines.bidding.shadow_prices import Survey
-from dhmara_baselines.bidding.threads import project
+from dhmara_baselines.bidding.projection import Projection, TerminalValue, project
+from dhmara_baselines.bidding.shadow_prices import PriceEstimator
 from dhmara_baselines.policy import Briefed, Trained, for_today
 from dhmara_baselines.rules.lookup import find_terminal_value
 from dhmara_gym import Farm, InputError, Scenario, View
+from dhmara_gym.clients.rules import BasePolicy
 from dhmara_gym.errors import unknown
+from dhmara_gym.simulation.base_policies import best_guess, no_more_water
 from dhmara_gym.support.arguments import check_count, check_number
 from dhmara_gym.support.limits import MAX_SAMPLES
-from dhmara_gym.toolkit import BasePolicy, best_guess, no_more_water
 
 FORECASTS = ("sampled", "point")
 
@@ -90,7 +90,7 @@ class Rollout(MultiBid):
             whole = self._most_profitable(whole, view.budget)
         projection = self._truncated(whole, view)
         # The generalist's value charges later water at the whole season's prices, so we must too.
-        survey = Survey(farm, whole if isinstance(self.terminal_value, Briefed) else projection)
+        survey = PriceEstimator(farm, whole if isinstance(self.terminal_value, Briefed) else projection)
         machine_price = survey.machine_price() if self.machine_price is None else self.machine_price
         ration, budget_price = survey.budget_price(view.budget)
         if self.budget_price is not None:
@@ -106,7 +106,7 @@ class Rollout(MultiBid):
     def _most_profitable(self, projection: Projection, budget: np.ndarray) -> Projection:
         """Bids improve on their base policy, and on no other: one that loses money makes them lose too."""
         trials = [replace(projection, base_policy=candidate) for candidate in self._candidates]
-        best = max(trials, key=lambda trial: Survey(self.farm, trial).profit(budget))
+        best = max(trials, key=lambda trial: PriceEstimator(self.farm, trial).profit(budget))
         self.base_policy, self._has_chosen = best.base_policy, True
         return best
 

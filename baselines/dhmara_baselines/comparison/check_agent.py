@@ -7,7 +7,7 @@ from dhmara_baselines.comparison.season import play_season
 from dhmara_baselines.comparison.workers import Job
 from dhmara_baselines.registry import make_policy
 from dhmara_gym import FarmEnv, InputError, load_scenario
-from dhmara_gym.toolkit import ScenarioLike
+from dhmara_gym.scenario.load import ScenarioLike
 
 SEEDS = (2**32, 2**32 + 1, 2**32 + 2)  # those of validation, on training weather
 

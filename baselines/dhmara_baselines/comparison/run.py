@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from dhmara_baselines.agent import Agent
-from dhmara_baselines.bidding.threads import cores
+from dhmara_baselines.bidding.projection import cores
 from dhmara_baselines.comparison.fingerprint import fingerprint, package_versions, plain
 from dhmara_baselines.comparison.journal import Journal
 from dhmara_baselines.comparison.results import Comparison
 from dhmara_baselines.comparison.workers import Job, Task, play_locally
 from dhmara_baselines.registry import make_policy, option_names
 from dhmara_gym import InputError, load_scenario
+from dhmara_gym.allocation.allocator import SOLVERS
 from dhmara_gym.errors import unknown
+from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.support.arguments import check_count
-from dhmara_gym.toolkit import SOLVERS, ScenarioLike
 
 MAX_SEASONS = 100_000
 TRACED_SEASONS = 3

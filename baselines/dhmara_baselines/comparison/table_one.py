@@ -8,7 +8,7 @@ import numpy as np
 from dhmara_baselines.bidding.multibid import MultiBid
 from dhmara_baselines.comparison.run import compare
 from dhmara_gym import FarmEnv, check_schedule, load_scenario
-from dhmara_gym.toolkit import EMERGENCE_DAY, grow_field
+from dhmara_gym.crop.single_field import EMERGENCE_DAY, grow_field
 
 # Quantity: its description, and the paper's figure.
 PAPER = {

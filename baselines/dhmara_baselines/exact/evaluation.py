@@ -8,7 +8,9 @@ import numpy as np
 from dhmara_baselines.exact.problem import Action, Place, Problem, refuse_above
 from dhmara_baselines.policy import Policy, Reference
 from dhmara_gym import InputError, Snapshot, View
-from dhmara_gym.toolkit import RAIN, Simulator, checked_levels
+from dhmara_gym.envs.actions import checked_levels
+from dhmara_gym.simulation.simulator import Simulator
+from dhmara_gym.weather.record import RAIN
 
 MAX_MORNINGS = 200_000
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym import Farm, InfeasibleError, InputError, Scenario, View, load_scenario
-from dhmara_gym.toolkit import RAIN, ScenarioLike
+from dhmara_gym.scenario.load import ScenarioLike
+from dhmara_gym.weather.record import RAIN
 
 MAX_CLIENTS = 200
 MAX_CLIENT_STATES = 2_000  # of one client on one day

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from dhmara_gym import Farm
-from dhmara_gym.toolkit import Allocator, KnownWeather
+from dhmara_gym.allocation.allocator import Allocator
+from dhmara_gym.simulation.foresight import KnownWeather
 
 # A move also changes the field's previous and next watering: by how many levels each is lowered.
 ALL = 1000

@@ -14,16 +14,12 @@ from dhmara_baselines.bidding.rollout import Rollout
 from dhmara_baselines.hindsight.plan_search import PlanSearch, priced_plans
 from dhmara_baselines.policy import Reference
 from dhmara_gym import Farm, FarmEnv, Forecast, InputError, Snapshot, View
+from dhmara_gym.clients.rules import BasePolicy
+from dhmara_gym.simulation.base_policies import best_guess
+from dhmara_gym.simulation.foresight import KnownWeather
+from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.support.arguments import check_count
-from dhmara_gym.toolkit import (
-    BasePolicy,
-    Climate,
-    KnownWeather,
-    RecordedRain,
-    SeasonKey,
-    Simulator,
-    best_guess,
-)
+from dhmara_gym.weather.climate import Climate, RecordedRain, SeasonKey
 
 
 class Hindsight(Reference):
@@ -68,38 +64,36 @@ class Hindsight(Reference):
             )
         if self._plan is None:
             real = replace(self.farm, clients=self._start.clients, initial_states=self._start.states)
-            start = replace(self._start, season=replace(self._start.season, surprises=None))
+            start = replace(self._start, season=replace(self._start.season, field_noise=None))
             self._plan = self._best_plan(
-                Rehearsal(real if self._start.season.surprises else self.farm, start)
+                SeasonReplay(real if self._start.season.field_noise else self.farm, start)
             )
         return self._plan[view.day].copy()
 
-    def _best_plan(self, rehearsal: "Rehearsal") -> np.ndarray:
-        known, rollout = rehearsal.known, self._planner(rehearsal.known.farm)
+    def _best_plan(self, replay: "SeasonReplay") -> np.ndarray:
+        known, rollout = replay.known, self._planner(replay.known.farm)
         certain = Climate((SeasonKey("", 0),), known.weather[None], RecordedRain())
 
         def rollout_bids(view: View) -> np.ndarray:
             return rollout.act(replace(view, forecast=Forecast(certain, view.day, np.empty(0))))
 
-        plan, profit = rehearsal.play(rollout_bids)
+        plan, profit = replay.play(rollout_bids)
         if self._thorough:
-            idle, rainfed = rehearsal.follow(np.zeros_like(plan))
+            idle, rainfed = replay.follow(np.zeros_like(plan))
             starts = [(plan, profit), (idle, rainfed)]
             if np.isfinite(self.farm.budget).any():
-                starts += map(
-                    rehearsal.follow, priced_plans(known, rollout.allocator, plan, profit - rainfed)
-                )
+                starts += map(replay.follow, priced_plans(known, rollout.allocator, plan, profit - rainfed))
             plan, profit = max(starts, key=lambda start: start[1])
         search = PlanSearch(known.farm, rollout.allocator, known)
         for _ in range(self.sweeps):
-            trial, earned = rehearsal.follow(search.sweep(plan))
+            trial, earned = replay.follow(search.sweep(plan))
             if earned <= profit:
                 break
             plan, profit = trial, earned
         return plan
 
 
-class Rehearsal:
+class SeasonReplay:
     """Plays one season from a snapshot, as often as is wanted."""
 
     def __init__(self, farm: Farm, start: Snapshot) -> None:

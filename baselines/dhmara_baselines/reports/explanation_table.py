@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dhmara_gym import Farm
+from dhmara_gym.allocation.fleet import Fleet
 from dhmara_gym.render.units import dose_unit, volume_unit
-from dhmara_gym.toolkit import Fleet
 
 Table = tuple[list[str], list[list[str]]]
 

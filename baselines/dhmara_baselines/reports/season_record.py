@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from dhmara_gym import FarmEnv, View
+from dhmara_gym.allocation.plan import Visit
 from dhmara_gym.render.frame import date_of
 from dhmara_gym.render.pooling import Pooling
 from dhmara_gym.support.files import atomic_path, spreadsheet_text
-from dhmara_gym.toolkit import Visit
 
 MOST_ROWS = 400  # of moisture; a larger farm's fields are pooled
 
@@ -49,7 +49,7 @@ class SeasonRecord:
         return [date_of(self.farm, self.year, day + 1) for day in range(len(self.visits))]
 
     def write_schedule(self, path: str | Path) -> None:
-        """Write a CSV row for each visit. Slots count from 1.
+        """Write a CSV row for each visit. FeatureColumns count from 1.
 
         `amount` is a volume of the first resource: for water, mm·ha. Further resources get columns
         of their own.

@@ -4,8 +4,9 @@ import numpy as np
 
 from dhmara_baselines.policy import Policy
 from dhmara_gym import Farm, InputError, View
+from dhmara_gym.allocation import requests
 from dhmara_gym.support.arguments import check_count, check_number
-from dhmara_gym.toolkit import RAIN, requests
+from dhmara_gym.weather.record import RAIN
 
 
 class NoIrrigation(Policy):
@@ -56,7 +57,7 @@ class Threshold(Policy):
         if seedbed not in (False, True):
             raise InputError(f"seedbed must be true or false, not {seedbed!r}")
         self.rain_credit, self.seedbed, self.pacing = rain_credit, seedbed, pacing
-        self._depot = requests.new_depot(farm.volumes, farm.fleet)
+        self._depot = requests.fleet_arrays(farm.volumes, farm.fleet)
         self._visits = np.zeros((len(farm.area), len(farm.fleet.cost)), np.int64)
 
     def act(self, view: View) -> np.ndarray:

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from dhmara_gym import Farm, InputError
+from dhmara_gym.clients.rules import BasePolicy
 from dhmara_gym.errors import unknown
+from dhmara_gym.simulation.base_policies import BASE_POLICIES
 from dhmara_gym.support.importing import import_object
-from dhmara_gym.toolkit import BASE_POLICIES, BasePolicy
 
 # Learned policies plug in by name, so that this package works without them.
 LEARNED = "dhmara_agents.playing.loading"

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from dhmara_gym import InfeasibleError, allocate, check_schedule
-from dhmara_gym.allocation import bounded, cover, heuristic, interrupts, running, scip
+from dhmara_gym.allocation import bounded, heuristic, scip
 from dhmara_gym.allocation.allocator import Allocator
-from dhmara_gym.toolkit import worth_of_one_more_visit
+from dhmara_gym.allocation.sensitivity import worth_of_one_more_visit
 
 
 def crowded(seed=0, fields=200, machines=30):
@@ -57,9 +57,9 @@ def test_the_heuristic_and_its_bound_enclose_the_optimum():
 def test_a_search_that_is_cut_short_gives_back_its_visits_and_a_lower_bound():
     _, *problem, _ = crowded(machines=40)
     fleet = Allocator(*problem, 12).fleet
-    market, visits = cover.new_market(fleet), np.zeros(40, np.int64)
-    cover.set_prices(market, fleet.capacity[:, 0] + 1e-3)
-    price, least = cover.cheapest_cover(market, np.array([2000.0]), np.inf, visits)
+    market, visits = heuristic.new_market(fleet), np.zeros(40, np.int64)
+    heuristic.set_prices(market, fleet.capacity[:, 0] + 1e-3)
+    price, least = heuristic.cheapest_cover(market, np.array([2000.0]), np.inf, visits)
     assert 1999.99 < least < price == pytest.approx(visits @ market.price)
     assert fleet.can_serve(visits[None], np.array([[2000.0]]))
     assert (market.left == fleet.visits).all()
@@ -97,13 +97,13 @@ def test_an_undecided_request_loses_only_what_did_not_fit(monkeypatch):
 def test_scip_stops_at_its_node_limit(monkeypatch):
     values, *problem = crowded(fields=40, machines=8)
     monkeypatch.setattr(bounded, "BY_PATTERNS", (np.inf, 1))
-    nodes, run = [], running.run_interruptibly
+    nodes, run = [], scip.run_interruptibly
 
     def counted(model, brief):
         run(model, brief)
         nodes.append(model.getNTotalNodes())
 
-    monkeypatch.setattr(running, "run_interruptibly", counted)
+    monkeypatch.setattr(scip, "run_interruptibly", counted)
     plan, best = Allocator(*problem).solve(values), allocate(values, *problem)
     assert nodes[0] == 1 < nodes[1]
     assert plan.objective - 1e-6 <= best.objective <= plan.objective * (1 + plan.gap) + 1e-6
@@ -119,7 +119,7 @@ def test_one_more_visit_is_estimated_on_a_crowded_farm(no_scip, caplog):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_scip_and_prints_nothing(monkeypatch, capfd):
-    models, run = [], running.run_interruptibly
+    models, run = [], scip.run_interruptibly
     ctrl_c = threading.Timer(0.1, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
 
     def interrupted(model, brief):
@@ -127,8 +127,8 @@ def test_ctrl_c_stops_scip_and_prints_nothing(monkeypatch, capfd):
         ctrl_c.start()
         run(model, brief)
 
-    monkeypatch.setattr(running, "run_interruptibly", interrupted)
-    monkeypatch.setattr(interrupts, "STOP_POLLS", 3000)
+    monkeypatch.setattr(scip, "run_interruptibly", interrupted)
+    monkeypatch.setattr(scip, "STOP_POLLS", 3000)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from dhmara_gym import STATE_NAMES, WEATHER_COLUMNS, Crop, InputError, Soil, simulate_field, wageningen
-from dhmara_gym.clients.rollouts import Course
+from dhmara_gym.clients.rollouts import RolloutSpec
 from dhmara_gym.clients.rules import NOTHING
 from dhmara_gym.crop import lintul2
+from dhmara_gym.crop.fields import Lintul2Fields
 from dhmara_gym.crop.single_field import grow_field
-from dhmara_gym.crop.wheat import Wheat
 
 GRAIN = STATE_NAMES.index("grain")
 
@@ -90,7 +90,7 @@ def step_through(fields, weather, doses):
 
 
 def roll_out(fields, futures, doses, whole_states=False):
-    course = Course(58, futures, doses[..., None], whole_states=whole_states)
+    course = RolloutSpec(58, futures, doses[..., None], whole_states=whole_states)
     return fields.fast_forward(fields.initial_states(), course, NOTHING)[0]
 
 
@@ -120,7 +120,7 @@ def test_the_kernel_equals_the_plain_version_and_the_balances_close(seed):
     soil, emergence, weather = random_soil(rng), int(rng.integers(58, 110)), random_weather(rng)
     doses = rng.exponential(30, len(weather)) * (rng.random(len(weather)) < 0.1)
     crop = Crop() if seed < 40 else random_crop(rng)
-    field = Wheat.of([(crop, soil, emergence)])
+    field = Lintul2Fields.of([(crop, soil, emergence)])
     start, final = field.initial_states()[0], step_through(field, weather, doses[:, None])[0]
     expected, history = plain_season(crop, soil, weather, doses, emergence - 58)
     total = lintul2.Rates(*np.sum(history, axis=0))
@@ -136,7 +136,7 @@ def test_the_rollout_kernel_agrees_with_stepping_on_mixed_fields(seed):
         share_sums=[0, 900], root_share=[0.4, 0], leaf_share=[0.6, 0], stem_share=[0, 0], grain_share=[0, 1]
     )
     crops = [Crop()] * 130 + [Crop(maturity_sum=1700, light_extinction=0.7), flatter] * 10
-    fields = Wheat.of([(crop, random_soil(rng), int(rng.integers(58, 120))) for crop in crops])
+    fields = Lintul2Fields.of([(crop, random_soil(rng), int(rng.integers(58, 120))) for crop in crops])
     futures, doses = np.array([random_weather(rng), random_weather(rng)]), np.zeros((240, len(crops)))
     doses[:90] = rng.integers(0, 4, (90, len(crops)))
     final = roll_out(fields, futures, doses[:90], whole_states=True)
@@ -165,7 +165,7 @@ def test_the_rollout_kernel_agrees_with_stepping_on_mixed_fields(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_kernels_shortcuts_for_fields_of_one_age_change_nothing(crop, seed):
     rng = np.random.default_rng(seed)
-    fields = Wheat.of([(crop, random_soil(rng), 60) for _ in range(20)])
+    fields = Lintul2Fields.of([(crop, random_soil(rng), 60) for _ in range(20)])
     weather, doses = random_weather(rng), rng.choice([0.0, 0.0, 2.0], (240, 20))
     (final,) = roll_out(fields, weather[None], doses)
     assert np.abs(final[:, GRAIN] - step_through(fields, weather, doses)[:, GRAIN]).max() < 1e-8

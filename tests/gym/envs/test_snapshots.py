@@ -127,14 +127,14 @@ def test_a_bad_start_is_refused_and_changes_nothing(options, message):
 def test_a_fresh_future_hides_the_true_soils_and_keeps_the_reading(day):
     env, _ = on_day("uncertain-fields", 70)
     observation = env.reset(seed=4)[0] if day == 0 else env.view().observation
-    snapshot, errors = env.snapshot(), env.snapshot().season.surprises.misreading.copy()
+    snapshot, errors = env.snapshot(), env.snapshot().season.field_noise.reading_errors.copy()
     water = [snapshot.states[:, -1]]
     for seed in range(30):
         assert env.restore(snapshot, "fresh", seed)[0] == pytest.approx(observation, abs=1e-6)
         water.append(env.snapshot().states[:, -1])
     assert np.std(water[1:], axis=0).min() > 0.3
     assert not np.isclose(water[1], water[0]).any()
-    assert np.array_equal(snapshot.season.surprises.misreading, errors)
+    assert np.array_equal(snapshot.season.field_noise.reading_errors, errors)
     with pytest.raises(InputError, match="uncertainty"):
         FarmEnv("ample-water").restore(snapshot, "fresh")
 

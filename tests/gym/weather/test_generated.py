@@ -4,8 +4,9 @@ from scipy.stats import spearmanr
 
 import dhmara_gym
 from dhmara_gym import FarmEnv, InputError, load_scenario
+from dhmara_gym.clients.rollouts import RolloutSpec, roll_out
 from dhmara_gym.scenario.random_farm import SEASONS
-from dhmara_gym.toolkit import RAIN, Course, roll_out
+from dhmara_gym.weather.record import RAIN
 from dhmara_gym.weather.seven_day import CORRELATION
 
 EMERGENCE = {"wageningen": 90, "champion": 100, "iowa": 105, "cordoba": 170, "tunis": 15}
@@ -22,7 +23,7 @@ def one_field(station):
 
 
 def rainfed_yield(farm, seasons):
-    course = Course(farm.start_day, seasons, np.empty((0, 1, 1)))
+    course = RolloutSpec(farm.start_day, seasons, np.empty((0, 1, 1)))
     return farm.clients.products(roll_out(farm.clients, farm.initial_states, course)[0])[:, 0, 0]
 
 
@@ -78,7 +79,7 @@ def test_the_seven_day_forecast_has_its_skill_and_no_bias():
     seasons = [source.draw(np.random.default_rng(seed)) for seed in range(150)]
     rain = np.array([season.weather[:, RAIN] for season in seasons])
     signals = np.array([season.signals for season in seasons])
-    outlooks = np.array([season.outlook for season in seasons])
+    outlooks = np.array([season.rain_forecasts for season in seasons])
     skills = []
     for lead in range(7):
         real = rain[:, lead : lead + 200].ravel()

@@ -1,33 +1,87 @@
-"""Steps that each decide one field's dose, the driest first. The day is played when the queue ends."""
+"""What one step of an environment is. Here it is a whole day; `field_turns.py` has the other kind."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium import spaces
 
-from dhmara_gym.allocation import queue, requests
-from dhmara_gym.envs.actions import checked_levels
-from dhmara_gym.envs.observations import MAX_DRYNESS, Terms, dryness
+from dhmara_gym.allocation import requests
+from dhmara_gym.envs.actions import Doses, Scores, checked_levels
+from dhmara_gym.envs.observations import MAX_DRYNESS, EconomicFeatures, Flat, Structured, dryness
 from dhmara_gym.envs.rewards import Profit, Shaped
 from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.support.jit import Bound
 
+
+class StepMode(Protocol):
+    """An agent's side of a simulator."""
+
+    action_space: spaces.Space[Any]
+    observation_space: spaces.Space[Any]
+    rewards: Profit | Shaped
+
+    def play(self, action: Any, only: np.ndarray | None = None) -> np.ndarray:
+        """One step on the running farms, or `only` some. Returns (N,) rewards."""
+
+    def observe(self, farms: int | slice) -> Any:
+        """A fresh observation of one farm, or of several."""
+
+    def hints(self, farms: int | slice) -> dict[str, Any]:
+        """What `info` tells of the next step."""
+
+
+class DaySteps:
+    """One step is one day."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        actions: Doses | Scores,
+        observations: Flat | Structured,
+        rewards: Profit | Shaped,
+    ) -> None:
+        self._farms, self._actions, self._observations, self.rewards = (
+            simulator,
+            actions,
+            observations,
+            rewards,
+        )
+        self.action_space, self.observation_space = actions.space, observations.space
+
+    def play(self, action: Any, only: np.ndarray | None = None) -> np.ndarray:
+        self._farms.step(self._actions.levels(action, self._farms), only)
+        return self.rewards.collect()
+
+    def observe(self, farms: int | slice) -> Any:
+        return self._observations.shaped(self._farms.observations[farms])
+
+    def hints(self, farms: int | slice) -> dict[str, Any]:
+        return {}
+
+
+# MERGED: Steps that each decide one field's dose, the driest first. The day is played when the queue ends.
+
 QUEUE_FEATURES = ("capacity_left", "queue_left", "mean_moisture")
 
 
-class FieldTurns:
-    """`Turns`, on one farm or on a `batch` of them.
+class FieldSteps:
+    """`StepMode`, on one farm or on a `batch` of them.
 
     A step is paid what is known of its dose. The day's last step makes up the difference to the day's reward.
     """
 
     def __init__(self, simulator: Simulator, rewards: Profit | Shaped, batch: tuple[int, ...] = ()) -> None:
         farm = self._farm = simulator.farm
-        self._farms, self.rewards, self._batch, self._terms = simulator, rewards, batch, Terms(farm)
-        depot = requests.new_depot(farm.volumes, farm.fleet)
-        self._queues = queue.Queues.empty(depot, simulator.count)
+        self._farms, self.rewards, self._batch, self._terms = (
+            simulator,
+            rewards,
+            batch,
+            EconomicFeatures(farm),
+        )
+        depot = requests.fleet_arrays(farm.volumes, farm.fleet)
+        self._queues = requests.Queues.empty(depot, simulator.count)
         self._book, self._call_next = (
-            Bound(k, depot, self._queues) for k in (queue.book_turns, queue.call_next)
+            Bound(k, depot, self._queues) for k in (requests.book_turns, requests.call_next)
         )
         self._advanced = np.zeros(simulator.count)  # of today's reward
         self._mean_moisture = np.zeros(simulator.count)

@@ -1,28 +1,124 @@
-"""Running fields of many farms to their harvests in one block, each lane on its own day of its own season."""
+"""The wheat of a batch of farms: its day and its features, each in one compiled call."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dhmara_gym.clients.simulated import Farms
+from dhmara_gym.clients.simulated import FarmArrays, FeatureColumns
 from dhmara_gym.crop import blocks
 from dhmara_gym.crop.blocks import at
+from dhmara_gym.crop.features import write_features
 from dhmara_gym.crop.intrinsics import wide
-from dhmara_gym.crop.kernel import TERMS, advance, weather_terms
+from dhmara_gym.crop.kernel import TERMS, advance, load_day, weather_terms
 from dhmara_gym.crop.runs import follow_rule, load_rule
 from dhmara_gym.support.jit import compiled, inlined
 
-LANES = 32  # a block waits for its slowest lane, so smaller ones waste less
+
+@inlined
+def _run_length(rows: np.ndarray, varieties: np.ndarray, first: int) -> int:
+    """How many fields from `first` can share a block: neighbours on the farm, of one variety."""
+    count, most = 1, min(blocks.LANES, len(rows) - first)
+    while (
+        count < most
+        and varieties[first + count] == varieties[first]
+        and rows[first + count] == rows[first] + count
+    ):
+        count += 1
+    return count
 
 
-class Seasons(NamedTuple):
+@compiled
+def grow_farms(
+    farms: FarmArrays,
+    rows: np.ndarray,
+    sites: np.ndarray,
+    varieties: np.ndarray,
+    block: np.ndarray,
+    runs: np.ndarray,
+) -> None:
+    """Runs of fields from several farms share a block. `runs` is scratch for their (farm, row, count)."""
+    f, first = 0, 0
+    while f < len(farms.day):
+        lanes, loaded, variety = 0, 0, -1
+        while f < len(farms.day):
+            if first == len(rows) or not farms.playing[f]:
+                f, first = f + 1, 0
+                continue
+            site = sites[f if len(sites) > 1 else 0]
+            count, own = _run_length(rows, site[blocks.VARIETY], first), int(site[blocks.VARIETY, first])
+            if lanes and (own != variety or lanes + count > blocks.LANES):
+                break
+            row, day, variety = rows[first], farms.day[f], own
+            load_day(
+                block,
+                lanes,
+                count,
+                weather_terms(farms.weather[f, day], farms.start_day + day, varieties[own], True),
+            )
+            blocks.load_rows(block, 0, blocks.STATES, lanes, farms.states[f], row, count)
+            blocks.load_rows(block, blocks.SITE, blocks.VARIETY, lanes, site, first, count)
+            blocks.load_rows(block, blocks.RAIN_TODAY, 1, lanes, farms.rain[f : f + 1], row, count)
+            for lane in range(blocks.padded(count)):
+                field = np.uint64(row + min(lane, count - 1))
+                block[at(blocks.IRRIGATION, lanes + lane)] = farms.delivered[f, field, 0]
+            runs[loaded, 0], runs[loaded, 1], runs[loaded, 2] = f, row, count
+            lanes, loaded, first = lanes + blocks.padded(count), loaded + 1, first + count
+        if lanes:
+            advance(block, lanes, varieties[variety], True)
+            _hand_back(
+                block,
+                runs[:loaded],
+                blocks.crop_numbers(varieties[variety]).maturity_sum,
+                farms.states,
+                farms.active,
+            )
+
+
+@inlined
+def _hand_back(
+    block: np.ndarray, runs: np.ndarray, maturity: float, states: np.ndarray, active: np.ndarray
+) -> None:
+    lane = 0
+    for run in range(len(runs)):
+        f, row, count = runs[run, 0], runs[run, 1], runs[run, 2]
+        blocks.store_states(block, lane, states[f], row, count)
+        for field in range(count):
+            active[f, np.uint64(row + field)] = block[at(blocks.TEMPERATURE_SUM, lane + field)] <= maturity
+        lane += blocks.padded(count)
+
+
+@compiled
+def observe_farms(
+    states: np.ndarray,
+    day: np.ndarray,
+    start_day: int,
+    rows: np.ndarray,
+    sites: np.ndarray,
+    slots: FeatureColumns,
+    first: int,
+    last: int,
+) -> None:
+    for f in range(first, last):
+        site, date = sites[f if len(sites) > 1 else 0], start_day + day[f]
+        for j in range(len(rows)):
+            row = np.uint64(rows[j])
+            column = slots.first + slots.stride * rows[j]
+            write_features(states[f, :, row], site[:, j], date, slots.observations[f], column)
+
+
+# MERGED: Running fields of many farms to their harvests in one block, each lane on its own day of its own season.
+
+RUN_LANES = 32  # a block waits for its slowest lane, so smaller ones waste less
+
+
+class SeasonTerms(NamedTuple):
     """What the weather does to each variety, worked out once a season."""
 
     terms: np.ndarray  # (N, varieties, days + 1, TERMS); nothing happens on the day past the end
     stale: np.ndarray  # (N,) whether a farm has started a season since
 
 
-class Lanes(NamedTuple):
+class FieldRuns(NamedTuple):
     """k fields to run, best sorted by variety and then by development."""
 
     farm: np.ndarray
@@ -35,20 +131,20 @@ class Lanes(NamedTuple):
 
 @compiled
 def run_out(
-    farms: Farms,
+    farms: FarmArrays,
     rows: np.ndarray,
     sites: np.ndarray,
     varieties: np.ndarray,
-    seasons: Seasons,
+    seasons: SeasonTerms,
     block: np.ndarray,
     rule: tuple[float, float, float, float],
-    lanes: Lanes,
+    lanes: FieldRuns,
 ) -> None:
     """Follow a `rule` (trigger, amount, start, stop) under the real weather."""
     first, alike = 0, len(sites) == 1
     while first < len(lanes.farm):
         count, variety = 0, -1
-        while count < min(LANES, len(lanes.farm) - first):
+        while count < min(RUN_LANES, len(lanes.farm) - first):
             f, place = lanes.farm[first + count], lanes.place[first + count]
             own = int(sites[0 if alike else f, blocks.VARIETY, place])
             if count and own != variety:
@@ -66,7 +162,7 @@ def run_out(
 
 
 @inlined
-def _work_out_terms(f: int, farms: Farms, varieties: np.ndarray, seasons: Seasons) -> None:
+def _work_out_terms(f: int, farms: FarmArrays, varieties: np.ndarray, seasons: SeasonTerms) -> None:
     for variety in range(len(varieties)):
         for day in range(farms.weather.shape[1]):
             terms = weather_terms(farms.weather[f, day], farms.start_day + day, varieties[variety], True)
@@ -77,12 +173,12 @@ def _work_out_terms(f: int, farms: Farms, varieties: np.ndarray, seasons: Season
 
 @inlined
 def _run_block(
-    farms: Farms,
+    farms: FarmArrays,
     rows: np.ndarray,
     variety: np.ndarray,
     terms: np.ndarray,
     block: np.ndarray,
-    lanes: Lanes,
+    lanes: FieldRuns,
     first: int,
     count: int,
 ) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dhmara_gym.crop import blocks
-from dhmara_gym.crop.wheat import Wheat
+from dhmara_gym.crop.fields import Lintul2Fields
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.schema import ScenarioFile
 from dhmara_gym.weather.record import TMAX, TMIN
@@ -18,7 +18,7 @@ LATE = 14  # days after the emergence day
 MOST_TRIALS = 2000  # pairs of a field and a season that are grown to see when the crop comes up
 
 
-def doubts(file: ScenarioFile, farm: Farm, sources: Mapping[str, WeatherSource]) -> Iterator[str]:
+def setup_notes(file: ScenarioFile, farm: Farm, sources: Mapping[str, WeatherSource]) -> Iterator[str]:
     """The notes on a scenario."""
     yield from _too_large(farm)
     yield from _too_dear(farm)
@@ -88,7 +88,7 @@ def _unused(farm: Farm) -> Iterator[str]:
         if product not in grown:
             yield f"no field grows the product {name!r}, so its price has no effect"
     for resource, name in enumerate(farm.resource_names):
-        if resource > 0 and all(isinstance(model, Wheat) for model in models):
+        if resource > 0 and all(isinstance(model, Lintul2Fields) for model in models):
             yield f"the resource {name!r} has no effect on LINTUL2, which takes only the first one, as water"
         elif not farm.doses[:, resource].any():
             yield f"no dose holds the resource {name!r}, so it is never given"
@@ -112,7 +112,7 @@ def _without_yield(file: ScenarioFile) -> Iterator[str]:
 def _late_emergence(farm: Farm, seasons: np.ndarray) -> Iterator[str]:
     """Grows the fields without irrigation. A seed does not sprout in soil below the wilting point."""
     part = farm.clients.parts[0]
-    if not isinstance(part.model, Wheat):
+    if not isinstance(part.model, Lintul2Fields):
         return
     sites, first, kind = np.unique(part.model.sites, axis=0, return_index=True, return_inverse=True)
     tried = first[: max(1, MOST_TRIALS // len(seasons))]

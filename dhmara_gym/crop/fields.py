@@ -1,0 +1,250 @@
+"""LINTUL2 fields as a client model."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dhmara_gym.clients.batch import Clients
+from dhmara_gym.clients.rollouts import CompiledModel, RolloutSpec
+from dhmara_gym.clients.rules import Rule
+from dhmara_gym.clients.simulated import (
+    FarmArrays,
+    FeatureColumns,
+    RolloutResult,
+    RuleRow,
+    SimulatedModel,
+    Stepper,
+)
+from dhmara_gym.crop import blocks, farm_runs
+from dhmara_gym.crop.features import FEATURES, PLANNING_FEATURES, observe_fields, write_planning_features
+from dhmara_gym.crop.kernel import TERMS
+from dhmara_gym.crop.parameters import Crop, Soil
+from dhmara_gym.crop.runs import roll_out, step_fields
+from dhmara_gym.errors import InputError
+from dhmara_gym.support.arguments import check_shape
+from dhmara_gym.support.jit import Bound
+from dhmara_gym.weather.record import COLUMNS
+
+TONNES_PER_HECTARE = 0.01  # in 1 g/m²
+
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.block = blocks.new_block()  # one for each thread
+
+
+_scratch = _Scratch()
+
+
+class Lintul2Fields(CompiledModel):
+    """A fixed list of LINTUL2 fields: row i of every batch is field i.
+
+    The first resource is water in mm, and the first product is grain in t/ha.
+    """
+
+    product_map = TONNES_PER_HECTARE * np.eye(blocks.STATES)[[blocks.GRAIN]]
+    feature_names, units = FEATURES, ("mm", "t/ha")
+    divisible = never_delayed = True
+
+    def __init__(self, sites: np.ndarray, varieties: np.ndarray) -> None:
+        self.sites, self.varieties = sites, varieties
+
+    @classmethod
+    def of(cls, fields: Sequence[tuple[Crop, Soil, int]]) -> "Lintul2Fields":
+        """Fields given as (crop, soil, emergence day)."""
+        crops: dict[Crop, int] = {}
+        sites = [
+            blocks.site_row(soil, day, crops.setdefault(crop, len(crops)), crop.maturity_sum)
+            for crop, soil, day in fields
+        ]
+        return cls(np.array(sites), np.array([blocks.variety_row(crop) for crop in crops]))
+
+    def take(self, rows: np.ndarray) -> "Lintul2Fields":
+        """The fields at `rows`, which may repeat."""
+        return Lintul2Fields(self.sites.take(rows, axis=0), self.varieties)
+
+    def is_like(self, other: SimulatedModel) -> bool:
+        return (
+            isinstance(other, Lintul2Fields)
+            and self.sites.shape == other.sites.shape
+            and np.array_equal(self.varieties, other.varieties)
+            and np.array_equal(self.sites[:, blocks.VARIETY], other.sites[:, blocks.VARIETY])
+        )
+
+    def stepper(self, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray) -> Stepper:
+        return Lintul2Stepper(self, farms, slots, rows)
+
+    def initial_states(self) -> np.ndarray:
+        """(fields, 9) bare soil at field capacity, and the seed's leaf weight."""
+        states = np.zeros((len(self.sites), blocks.STATES))
+        states[:, blocks.GREEN] = self._number("initial_leaf_area") / self._number("specific_leaf_area")
+        states[:, blocks.ROOT_DEPTH] = self._number("initial_root_depth")
+        states[:, blocks.WATER] = self.deficit(states)
+        return states
+
+    def step(self, states: np.ndarray, delivered: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
+        states, water = self._checked(states), delivered[:, 0].copy()
+        check_shape("the water delivered", water, (len(states),))
+        check_shape("the weather", weather, (len(states), len(COLUMNS)))
+        step_fields(states, self.sites, self.varieties, water, weather.copy(), day, _scratch.block)
+        return states
+
+    def can_fast_forward(self, rule: Rule) -> bool:
+        return not any(rule.amounts[1:])
+
+    def fast_forward(
+        self, states: np.ndarray, spec: RolloutSpec, rule: Rule
+    ) -> tuple[np.ndarray, np.ndarray]:
+        rules, one_period = np.full((len(states), 4), rule.row), np.zeros(spec.futures.shape[1], np.int64)
+        final, water = self.follow_rules(states, spec, rules, one_period)
+        later = np.zeros((*final.shape[:2], spec.doses.shape[2]))
+        later[..., 0] = water[:, 0]
+        return final, later
+
+    def follow_rules(
+        self, states: np.ndarray, spec: RolloutSpec, rules: np.ndarray, periods: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`fast_forward` with a `Rule.row` for each field, and each day in one of the `periods` (days,).
+
+        Returns the final states (futures, k, 9) and the rules' water (futures, periods, k).
+        """
+        states = self._checked(states)
+        check_shape("the futures", spec.futures, (len(spec.futures), len(periods), len(COLUMNS)))
+        check_shape("the doses", spec.doses[..., 0], (len(spec.doses), len(states)))
+        check_shape("the rules", rules, (len(states), 4))
+        final = np.empty((len(spec.futures), len(states), blocks.STATES))
+        water = np.zeros((len(spec.futures), periods[-1] + 1 if len(periods) else 1, len(states)))
+        roll_out(
+            states,
+            self.sites,
+            self.varieties,
+            np.ascontiguousarray(spec.futures),
+            spec.day,
+            spec.doses[..., 0].copy(),
+            rules,
+            float(spec.ration),
+            periods,
+            spec.whole_states,
+            final,
+            water,
+            _scratch.block,
+        )
+        return final, water
+
+    def observe(self, states: np.ndarray, day: int) -> np.ndarray:
+        features = np.empty((len(states), len(FEATURES)), np.float32)
+        observe_fields(self._checked(states), self.sites, day, features)
+        return features
+
+    def planning_features(self, states: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
+        """(k, PLANNING_FEATURES) given the `weather` (days, 6) that is expected from `day` on."""
+        rows, sums = np.empty((len(states), len(PLANNING_FEATURES))), np.zeros((4, len(weather) + 1))
+        check_shape("the weather", weather, (len(weather), len(COLUMNS)))
+        write_planning_features(
+            self._checked(states), self.sites, self.varieties, weather.copy(), day, sums, rows
+        )
+        return rows
+
+    def finished(self, states: np.ndarray) -> np.ndarray:
+        return states[:, blocks.TEMPERATURE_SUM] > self.sites[:, blocks.MATURITY]
+
+    def moisture(self, states: np.ndarray) -> np.ndarray:
+        wilting, capacity = self.sites[:, blocks.WILTING_POINT], self.sites[:, blocks.FIELD_CAPACITY]
+        return (states[:, blocks.WATER] / states[:, blocks.ROOT_DEPTH] - wilting) / (capacity - wilting)
+
+    def development(self, states: np.ndarray) -> np.ndarray:
+        return states[:, blocks.TEMPERATURE_SUM] / self.sites[:, blocks.MATURITY]
+
+    def deficit(self, states: np.ndarray) -> np.ndarray:
+        full = self.sites[:, blocks.FIELD_CAPACITY] * states[:, blocks.ROOT_DEPTH]
+        return np.maximum(full - states[:, blocks.WATER], 0)
+
+    def _checked(self, states: np.ndarray) -> np.ndarray:
+        """A copy of `states` that the kernels can work on."""
+        check_shape("the fields' states", states, (len(self.sites), blocks.STATES))
+        return np.array(states, float, order="C")
+
+    def _number(self, name: str) -> np.ndarray:
+        return self.varieties[
+            self.sites[:, blocks.VARIETY].astype(int), blocks.CropNumbers._fields.index(name)
+        ]
+
+
+class Lintul2Stepper(Stepper):
+    """`Stepper`, in the kernel."""
+
+    _run_out: Bound | None
+
+    def __init__(
+        self, model: Lintul2Fields, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray
+    ) -> None:
+        super().__init__(model, farms, slots, rows.copy())
+        self._varieties = model.varieties
+        self._stale = np.ones(len(farms.day), bool)
+        self._bind(model.sites.T[None].copy())
+
+    def begin(self, f: int, model: Any) -> None:
+        self._stale[f] = True
+        if model is not self.model and len(self._sites) < len(self.farms.day):
+            self._bind(self._sites.repeat(len(self.farms.day), axis=0))
+        if len(self._sites) == len(self.farms.day):
+            self._sites[f] = model.sites.T
+
+    def grow(self) -> None:
+        self._grow()
+
+    def observe(self, first: int, last: int) -> None:
+        self._observe(first, last)
+
+    def run_out(
+        self, rule: RuleRow, farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
+    ) -> RolloutResult:
+        if self._run_out is None:
+            shape = len(self._stale), len(self._varieties), self.farms.weather.shape[1] + 1, TERMS
+            seasons, self._stale[:] = farm_runs.SeasonTerms(np.zeros(shape), self._stale), True
+            arrays = self.rows, self._sites, self._varieties, seasons, blocks.new_block()
+            self._run_out = Bound(farm_runs.run_out, self.farms, *arrays)
+        count = len(farms)
+        variety = self._sites[farms % len(self._sites), blocks.VARIETY, places]
+        order = np.lexsort([self.farms.states[farms, blocks.TEMPERATURE_SUM, self.rows[places]], variety])
+        today = np.full(count, -1.0) if doses is None else doses[order, 0]
+        results = np.empty(count), np.empty(count), np.empty(count, np.int64)
+        lanes = farm_runs.FieldRuns(farms[order], places[order], today, *results)
+        self._run_out(rule, lanes)
+
+        result = RolloutResult.empty(count, 1, self.farms.delivered.shape[2])
+        result.products[order, 0] = lanes.grain * self.model.product_map[0, blocks.GRAIN]
+        result.later[order, 0], result.due[order] = lanes.water, lanes.due
+        return result
+
+    def _bind(self, sites: np.ndarray) -> None:
+        self._sites = sites  # (N, columns, k), or (1, columns, k) while all farms are alike
+        self._run_out = None  # made when a shaped reward first asks
+        self._grow = Bound(
+            farm_runs.grow_farms,
+            self.farms,
+            self.rows,
+            sites,
+            self._varieties,
+            blocks.new_block(),
+            np.zeros((blocks.LANES, 3), np.int64),
+        )
+        self._observe = Bound(
+            farm_runs.observe_farms,
+            self.farms.states,
+            self.farms.day,
+            self.farms.start_day,
+            self.rows,
+            sites,
+            self.slots,
+        )
+
+
+def lintul2_of(clients: Clients, user: str) -> Lintul2Fields:
+    """The model of clients that are all wheat. `user` names what needs that."""
+    model = clients.parts[0].model
+    if len(clients.parts) > 1 or not isinstance(model, Lintul2Fields):
+        raise InputError(f"{user} is for farms with wheat alone, and some fields have another model")
+    return model
