@@ -24,6 +24,11 @@ Whole = Annotated[int, pydantic.BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 
 
+def described(default: Any, description: str, unit: str = "") -> Any:
+    """Declare a setting with the description and the unit that the manual shows. `...` makes it required."""
+    return Field(default, description=description, json_schema_extra={"unit": unit})
+
+
 class Settings(pydantic.BaseModel):
     """A frozen record whose constructor raises `InputError` on unknown keys and bad values."""
 
