@@ -1,4 +1,4 @@
-"""The errors that bad input raises. The command prints them without a traceback."""
+"""This module defines the errors that bad input raises. The command prints them without a traceback."""
 
 import difflib
 import importlib.util
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A file, argument or action that cannot be used. The message names the cause."""
+    """A file, argument or action cannot be used. The message names the cause."""
 
 
 class InfeasibleError(InputError):
@@ -18,7 +18,7 @@ class MissingExtraError(ImportError):
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, suggesting the nearest one."""
+    """Return the error for a name that is not among `known`, suggesting the nearest one."""
     choices = list(known)
     nearest = difflib.get_close_matches(str(name), choices, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from: {', '.join(choices) or 'none'}"

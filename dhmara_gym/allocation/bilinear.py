@@ -1,4 +1,4 @@
-"""Solver `bilinear`: problem (12) as printed. It is slow, and serves as the yardstick."""
+"""Solver `bilinear` gives SCIP problem (12) as printed. It is slow, and is used to check the others."""
 
 from itertools import product
 
@@ -6,8 +6,8 @@ import numpy as np
 from pyscipopt import Model, quicksum
 
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.scip import Effort, blur, in_plain_units, optimise
-from dhmara_gym.allocation.solution import Solution, idle_bids, infeasible
+from dhmara_gym.allocation.scip import SearchLimits, in_scaled_units, optimise, tolerance_gap
+from dhmara_gym.allocation.solution import Solution, best_zero_bids, infeasible
 from dhmara_gym.errors import InputError
 
 MAX_PRODUCTS = 1_000_000  # q · n · m · r bilinear terms
@@ -15,14 +15,14 @@ RESOLUTION = 1e-6  # coefficients closer than this share of the largest may look
 
 
 def solve(
-    values: np.ndarray, cost_weight: float, doses: np.ndarray, fleet: Fleet, effort: Effort
+    values: np.ndarray, cost_weight: float, doses: np.ndarray, fleet: Fleet, limits: SearchLimits
 ) -> Solution:
     """Solve (12). The cost ρ·D of the deliveries is already part of `values`."""
     offered = (values > -np.inf) & fleet.reachable(doses)
     if not offered.any(axis=1).all():
         raise infeasible()
-    values, idle = np.where(offered, values, -np.inf), idle_bids(values, doses)
-    doses, capacity = in_plain_units(doses, fleet)
+    values, idle = np.where(offered, values, -np.inf), best_zero_bids(values, doses)
+    doses, capacity = in_scaled_units(doses, fleet)
     capacity, visit_cost = capacity[fleet.kind_of].T, cost_weight * fleet.cost[fleet.kind_of]
     if fleet.slots * len(values) * capacity.size > MAX_PRODUCTS:
         raise InputError(f"solver 'bilinear' takes at most {MAX_PRODUCTS:,} products; use solver 'scip'")
@@ -57,7 +57,7 @@ def solve(
     scale = 1.0 if 1 <= largest <= 1e6 else 1e3 / largest  # SCIP's tolerances are absolute
     profit = quicksum(regret[key] * variable for key, variable in delta.items())
     profit -= quicksum(visit_cost[i] * variable for (_, i, _), variable in a.items())
-    found, shortfall = optimise(model, scale * profit, effort)
+    found, shortfall = optimise(model, scale * profit, limits)
 
     choice, visits = idle, np.zeros((len(clients), len(fleet.cost)), np.int64)
     if found:
@@ -65,4 +65,4 @@ def solve(
         for (_, i, j), variable in a.items():
             if model.getVal(variable) > 0.5 and doses[j, choice[j]].any():
                 visits[j, fleet.kind_of[i]] += 1
-    return Solution(choice, visits, shortfall / scale, blur(coefficients, values, RESOLUTION))
+    return Solution(choice, visits, shortfall / scale, tolerance_gap(coefficients, values, RESOLUTION))

@@ -1,4 +1,4 @@
-"""An independent check of a schedule against constraints (4) to (11) as the paper prints them."""
+"""This module checks a schedule against the paper's constraints (4) to (11), apart from any solver."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +9,25 @@ from dhmara_gym.errors import InputError
 def check_schedule(
     choice: ArrayLike, assignments: ArrayLike, deliveries: ArrayLike, doses: ArrayLike, capacity: ArrayLike
 ) -> list[str]:
-    """The constraints that a schedule breaks, each with its equation's number; empty if it is feasible.
+    """List the constraints that a schedule breaks.
 
-    Shapes: choice (m,), assignments (q, n, m), deliveries (q, r, m), doses (m, s, r), capacity (r, n).
     Equations (6), (9) and (10) define C(τ), A_t and u, and are used as definitions here.
+
+    Args:
+        choice: (m,) the bid accepted from each client.
+        assignments: (q, n, m) 1 where a machine visits a client in a slot, else 0.
+        deliveries: (q, r, m) what each client receives in each slot.
+        doses: (m, s, r) the amounts that each bid asks for.
+        capacity: (r, n) the most that each machine delivers in one visit.
+
+    Returns:
+        A line for each broken constraint, with its equation's number. It is empty for a feasible schedule.
+
+    Example:
+        A machine that carries 6 mm cannot deliver 10 mm in one visit.
+
+        >>> check_schedule([1], [[[1]]], [[[10]]], doses=[[[0], [10]]], capacity=[[6]])
+        ['(7) no machine exceeds its capacity']
     """
     bid, a, d, u_bar, c_max = (
         np.asarray(array, dtype=float) for array in (choice, assignments, deliveries, doses, capacity)

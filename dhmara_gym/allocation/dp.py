@@ -1,4 +1,4 @@
-"""Solver `dp`: a dynamic programme over the visits left for each kind of machine."""
+"""Solver `dp` is a dynamic programme whose state is the visits left for each kind of machine."""
 
 import math
 from typing import NamedTuple
@@ -6,50 +6,58 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.menu import BID, NEXT, PATTERN, Shortlist, VisitPatterns, new_shortlist, shortlist
+from dhmara_gym.allocation.patterns import (
+    BID,
+    NEXT,
+    PATTERN,
+    Shortlist,
+    VisitPatterns,
+    new_shortlist,
+    shortlist,
+)
 from dhmara_gym.support.jit import compiled, shared
 
 MAX_TRANSITIONS = 20_000_000  # states × options; beyond this SCIP is the faster solver
 
 
 class Programme(NamedTuple):
-    """The tables of the programme. A state numbers the visits left, with one digit per kind."""
+    """These are the programme's tables. A state's number has one digit for each kind's visits left."""
 
-    menu: VisitPatterns
+    patterns: VisitPatterns
     short: Shortlist
     step: np.ndarray  # (P,) how much a pattern lowers the state's number
-    barred: np.ndarray  # (P, states) 0 where the pattern fits, else −inf
+    penalty: np.ndarray  # (P, states) 0 where the pattern fits, else −inf
     value: np.ndarray  # (clients with options + 1, states)
 
 
-def build_programme(menu: VisitPatterns | None, fleet: Fleet) -> Programme | None:
-    """The programme, or None for a fleet that is too large for it."""
-    if menu is None:
+def build_programme(patterns: VisitPatterns | None, fleet: Fleet) -> Programme | None:
+    """Build the programme's tables, or return None if the fleet is too large for them."""
+    if patterns is None:
         return None
-    clients, options = len(menu.dose_id), int(menu.places.sum())
-    digits = np.minimum(fleet.visits, clients * menu.patterns.max(axis=0, initial=0)) + 1
+    clients, options = len(patterns.dose_id), int(patterns.places.sum())
+    digits = np.minimum(fleet.visits, clients * patterns.counts.max(axis=0, initial=0)) + 1
     states = math.prod(digits.tolist())
     if states * max(options, 1) > MAX_TRANSITIONS:
         return None
     radix = np.cumprod(digits) // digits
-    barred = np.zeros((len(menu.cost), states))
+    penalty = np.zeros((len(patterns.cost), states))
     for kind in range(len(digits)):
-        barred[np.arange(states) // radix[kind] % digits[kind] < menu.patterns[:, [kind]]] = -np.inf
+        penalty[np.arange(states) // radix[kind] % digits[kind] < patterns.counts[:, [kind]]] = -np.inf
     value = np.zeros((min(clients, options) + 1, states))
-    return Programme(menu, new_shortlist(menu), menu.patterns @ radix, barred, value)
+    return Programme(patterns, new_shortlist(patterns), patterns.counts @ radix, penalty, value)
 
 
 @shared
 def solve(
     values: np.ndarray, cost_weight: float, dp: Programme, choice: np.ndarray, visits: np.ndarray
 ) -> bool:
-    """Fill `choice` (m,) and `visits` (m, kinds) with an optimum. False if there is no feasible one."""
-    return shortlist(values, cost_weight, dp.menu, dp.short, choice) and choose(dp, choice, visits)
+    """Fill `choice` (m,) and `visits` (m, kinds) with an optimum. Return False if none is feasible."""
+    return shortlist(values, cost_weight, dp.patterns, dp.short, choice) and choose(dp, choice, visits)
 
 
 @compiled
 def choose(dp: Programme, choice: np.ndarray, visits: np.ndarray) -> bool:
-    """The best of the listed options. On entry, `choice` holds each client's zero bid, or −1 for none."""
+    """Choose the best listed options. On entry, `choice` holds each client's zero bid, or −1 for none."""
     short, states = dp.short, dp.value.shape[1]
     # value[stage, state] is the most that the first `stage` listed clients gain from those visits.
     stage = 0
@@ -62,9 +70,9 @@ def choose(dp: Programme, choice: np.ndarray, visits: np.ndarray) -> bool:
             after[state] = before[state] if choice[j] >= 0 else -np.inf
         while option >= 0:
             pattern, gain = short.options[option, PATTERN], short.gain[option]
-            served, barred = after[dp.step[pattern] :], dp.barred[pattern, dp.step[pattern] :]
+            served, penalty = after[dp.step[pattern] :], dp.penalty[pattern, dp.step[pattern] :]
             for rest in range(len(served)):
-                total = before[rest] + gain + barred[rest]
+                total = before[rest] + gain + penalty[rest]
                 served[rest] = total if total > served[rest] else served[rest]
             option = short.options[option, NEXT]
         stage += 1
@@ -79,13 +87,13 @@ def choose(dp: Programme, choice: np.ndarray, visits: np.ndarray) -> bool:
             best = dp.value[stage, state] if choice[j] >= 0 else -np.inf
             while option >= 0:
                 pattern = short.options[option, PATTERN]
-                if dp.barred[pattern, state] == 0:
+                if dp.penalty[pattern, state] == 0:
                     total = dp.value[stage, state - dp.step[pattern]] + short.gain[option]
                     if total > best:
                         best, taken, choice[j] = total, pattern, short.options[option, BID]
                 option = short.options[option, NEXT]
         for kind in range(visits.shape[1]):
-            visits[j, kind] = dp.menu.patterns[taken, kind] if taken >= 0 else 0
+            visits[j, kind] = dp.patterns.counts[taken, kind] if taken >= 0 else 0
         if taken >= 0:
             state -= dp.step[taken]
     return True

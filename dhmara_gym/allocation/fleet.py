@@ -1,4 +1,4 @@
-"""The machines, grouped into kinds that can stand in for each other."""
+"""This module groups a farm's machines into kinds, within which they are interchangeable."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ SLACK = 1 + 1e-9  # capacities are stretched by this, so that 0.1 + 0.2 mm is se
 
 @dataclass(frozen=True, eq=False)
 class Fleet(ReadOnlyArrays):
-    """n machines with q slots each. Machines of one kind have the same capacities and visit cost."""
+    """A fleet has n machines with q slots each. Those of one kind share capacities and visit cost."""
 
     slots: int
     kind_of: np.ndarray  # (n,) each machine's kind
@@ -28,15 +28,15 @@ class Fleet(ReadOnlyArrays):
 
     @property
     def daily_capacity(self) -> np.ndarray:
-        """(r,) what all machines together can carry in a day."""
+        """Return what all machines together can carry in a day, with shape (r,)."""
         return self.visits @ self.capacity * SLACK
 
     def cost_of(self, visits: np.ndarray) -> float:
-        """What `visits` (..., kinds) cost together."""
+        """Return the total cost of `visits` (..., kinds)."""
         return float((visits @ self.cost).sum())
 
     def can_serve(self, visits: np.ndarray, amounts: np.ndarray) -> bool:
-        """Whether `visits` (m, kinds) fit in a day and can carry `amounts` (m, r)."""
+        """Return whether `visits` (m, kinds) fit in a day and can carry `amounts` (m, r)."""
         return bool(
             (visits.sum(axis=0) <= self.visits).all()
             and (visits.sum(axis=1) <= self.slots).all()
@@ -44,5 +44,5 @@ class Fleet(ReadOnlyArrays):
         )
 
     def reachable(self, doses: np.ndarray) -> np.ndarray:
-        """False for doses (..., r) that not even a whole day of the largest machines could carry."""
+        """Return whether a whole day of the largest machines could carry each of `doses` (..., r)."""
         return (doses <= self.capacity.max(axis=0, initial=0) * self.slots * SLACK).all(axis=-1)

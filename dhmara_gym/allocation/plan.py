@@ -1,4 +1,4 @@
-"""The result of an allocation."""
+"""This module holds the result of an allocation, and turns its visit counts into a timetable."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -10,16 +10,64 @@ import numpy as np
 
 from dhmara_gym.allocation.fleet import Fleet
 
-# MERGED: From visit counts to a timetable: which machine, which slot, which client, how much.
-
 
 class Visit(NamedTuple):
-    """One machine at one client in one slot. `amount` (r,) is in the units of the capacities."""
+    """A visit is one machine at one client in one slot. `amount` (r,) has the capacities' units."""
 
     slot: int
     machine: int
     client: int
     amount: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A plan holds one day's accepted bids and the timetable that serves them.
+
+    Attributes:
+        choice: (m,) the bid accepted from each client.
+        objective: The accepted bids' values less the cost of the visits.
+        gap: 0 for a proven optimum. Otherwise how much better the optimum could be, as a share
+            of the objective's size.
+        solver: The solver that found it.
+
+    Example:
+        A machine that carries 6 mm needs two slots to deliver 10 mm.
+
+        >>> from dhmara_gym import allocate
+        >>> plan = allocate([[0, 5]], [[[0], [10]]], capacity=[[6]], visit_cost=[1], slots=2)
+        >>> [(visit.slot, visit.amount.tolist()) for visit in plan.schedule]
+        [(0, [6.0]), (1, [4.0])]
+    """
+
+    choice: np.ndarray
+    objective: float
+    gap: float
+    solver: str
+    _visits: np.ndarray = field(repr=False)
+    _amounts: np.ndarray = field(repr=False)
+    _fleet: Fleet = field(repr=False)
+
+    @cached_property
+    def schedule(self) -> list[Visit]:
+        """Return the visits as (slot, machine, client, amount), by slot and then machine."""
+        return lay_out(self._visits, self._amounts, self._fleet)
+
+    @cached_property
+    def assignments(self) -> np.ndarray:
+        """Return A(τ), of shape (q, n, m), which is 1 where a machine visits a client in a slot."""
+        table = np.zeros((self._fleet.slots, len(self._fleet.kind_of), len(self.choice)), np.int8)
+        for visit in self.schedule:
+            table[visit.slot, visit.machine, visit.client] = 1
+        return table
+
+    @cached_property
+    def deliveries(self) -> np.ndarray:
+        """Return D(τ), of shape (q, r, m), which is what each client receives in each slot."""
+        table = np.zeros((self._fleet.slots, *self._amounts.T.shape))
+        for visit in self.schedule:
+            table[visit.slot, :, visit.client] = visit.amount
+        return table
 
 
 def lay_out(visits: np.ndarray, amounts: np.ndarray, fleet: Fleet) -> list[Visit]:
@@ -57,45 +105,3 @@ def _assign_slots(pairs: list[tuple[int, int]], slots: int) -> list[tuple[int, i
         for i, j, _, new in [*path, (machine, client, None, slot)]:
             at_machine[i][new], at_client[j][new] = j, i
     return [(slot, machine, client) for machine, day in at_machine.items() for slot, client in day.items()]
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """One day's accepted bids and the timetable that serves them.
-
-    Attributes:
-        choice: (m,) the bid accepted from each client.
-        objective: The accepted bids' values less the cost of the visits.
-        gap: 0 for a proven optimum. Otherwise how much better the optimum could be, as a share
-            of the objective's size.
-        solver: The solver that found it.
-    """
-
-    choice: np.ndarray
-    objective: float
-    gap: float
-    solver: str
-    _visits: np.ndarray = field(repr=False)
-    _amounts: np.ndarray = field(repr=False)
-    _fleet: Fleet = field(repr=False)
-
-    @cached_property
-    def schedule(self) -> list[Visit]:
-        """The visits as (slot, machine, client, amount), by slot and then machine."""
-        return lay_out(self._visits, self._amounts, self._fleet)
-
-    @cached_property
-    def assignments(self) -> np.ndarray:
-        """A(τ), shape (q, n, m): 1 where a machine visits a client in a slot."""
-        table = np.zeros((self._fleet.slots, len(self._fleet.kind_of), len(self.choice)), np.int8)
-        for visit in self.schedule:
-            table[visit.slot, visit.machine, visit.client] = 1
-        return table
-
-    @cached_property
-    def deliveries(self) -> np.ndarray:
-        """D(τ), shape (q, r, m): what each client receives in each slot."""
-        table = np.zeros((self._fleet.slots, *self._amounts.T.shape))
-        for visit in self.schedule:
-            table[visit.slot, :, visit.client] = visit.amount
-        return table

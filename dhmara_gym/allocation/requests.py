@@ -1,4 +1,4 @@
-"""Turning an environment's action into deliveries that the machines and the budget allow."""
+"""This module turns an environment's action into deliveries that the machines and the budget allow."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym.allocation.fleet import SLACK, Fleet
-from dhmara_gym.allocation.menu import ZERO_DOSE, VisitPatterns
+from dhmara_gym.allocation.patterns import ZERO_DOSE, VisitPatterns
 from dhmara_gym.errors import InputError
 from dhmara_gym.support.jit import compiled, inlined, shared
 
 
 class FleetArrays(NamedTuple):
-    """The doses and the machines as plain arrays, with working memory."""
+    """This holds the doses and the machines as plain arrays for compiled code, with working memory."""
 
     volumes: np.ndarray  # (m, s, r) dose × area; level 0 is nothing
     capacity: np.ndarray  # (kinds, r), with slack
@@ -29,7 +29,7 @@ class FleetArrays(NamedTuple):
 
 
 def fleet_arrays(volumes: np.ndarray, fleet: Fleet) -> FleetArrays:
-    """A depot for `volumes` (m, s, r)."""
+    """Return the arrays for a fleet that delivers `volumes` (m, s, r)."""
     fields, levels, resources = volumes.shape
     # A stride that is coprime to m puts every field first once in m days. Near m/φ, it also spreads
     # any shorter run of days evenly over the farm.
@@ -59,15 +59,15 @@ def _total(visits: np.ndarray) -> int:
 
 
 @inlined
-def _check_farm(depot: FleetArrays, fields: int, resources: int) -> None:
-    if fields != depot.volumes.shape[0] or resources != depot.volumes.shape[2]:
+def _check_farm(fleet: FleetArrays, fields: int, resources: int) -> None:
+    if fields != fleet.volumes.shape[0] or resources != fleet.volumes.shape[2]:
         raise InputError("this policy was made for a farm with another number of fields or resources")
 
 
 @inlined
-def may_fit(depot: FleetArrays, levels: np.ndarray, budget: np.ndarray) -> bool:
-    """False if `levels` ask for more fields than there are visits, or for more than the budget."""
-    spare = _total(depot.available)
+def may_fit(fleet: FleetArrays, levels: np.ndarray, budget: np.ndarray) -> bool:
+    """Return False if `levels` ask for more fields than there are visits, or for more than the budget."""
+    spare = _total(fleet.available)
     for j in range(len(levels)):
         spare -= levels[j] > 0
     if spare < 0:
@@ -75,38 +75,38 @@ def may_fit(depot: FleetArrays, levels: np.ndarray, budget: np.ndarray) -> bool:
     for resource in range(len(budget)):
         total = 0.0
         for j in range(len(levels)):
-            total += depot.volumes[j, levels[j], resource]
+            total += fleet.volumes[j, levels[j], resource]
         if total > budget[resource] * SLACK:
             return False
     return True
 
 
 @shared
-def offer_scores(depot: FleetArrays, scores: np.ndarray, active: np.ndarray, budget: np.ndarray) -> None:
-    """Set `depot.values` to `scores`, without doses for finished fields or beyond the budget."""
-    _check_farm(depot, len(active), len(budget))
-    if len(scores) != len(active) or scores.shape[1] != depot.values.shape[1]:
+def offer_scores(fleet: FleetArrays, scores: np.ndarray, active: np.ndarray, budget: np.ndarray) -> None:
+    """Set `fleet.values` to `scores`, without doses for finished fields or beyond the budget."""
+    _check_farm(fleet, len(active), len(budget))
+    if len(scores) != len(active) or scores.shape[1] != fleet.values.shape[1]:
         raise InputError("there must be a score for each field and dose level")
     for j in range(len(scores)):
-        depot.values[j, 0] = scores[j, 0]
+        fleet.values[j, 0] = scores[j, 0]
         for k in range(1, scores.shape[1]):
             allowed = active[j]
             for resource in range(len(budget)):
-                allowed &= depot.volumes[j, k, resource] <= budget[resource] * SLACK
-            depot.values[j, k] = scores[j, k] if allowed else -np.inf
+                allowed &= fleet.volumes[j, k, resource] <= budget[resource] * SLACK
+            fleet.values[j, k] = scores[j, k] if allowed else -np.inf
 
 
 @inlined
-def _next_visit(depot: FleetArrays, need: np.ndarray) -> int:
-    """The cheapest kind that meets the need, else the kind that meets most of it, else −1."""
+def _next_visit(fleet: FleetArrays, need: np.ndarray) -> int:
+    """Return the cheapest kind that meets the need, else the kind that meets most of it, else −1."""
     best, most = -1, 0.0
-    for kind in range(len(depot.visits_left)):
-        if depot.visits_left[kind] > 0:
+    for kind in range(len(fleet.visits_left)):
+        if fleet.visits_left[kind] > 0:
             share, enough = 0.0, True
             for resource in range(len(need)):
                 if need[resource] > 0:
-                    share += min(1.0, depot.capacity[kind, resource] / need[resource])
-                    enough &= depot.capacity[kind, resource] >= need[resource]
+                    share += min(1.0, fleet.capacity[kind, resource] / need[resource])
+                    enough &= fleet.capacity[kind, resource] >= need[resource]
             if enough:
                 return kind
             if share > most:
@@ -115,55 +115,55 @@ def _next_visit(depot: FleetArrays, need: np.ndarray) -> int:
 
 
 @inlined
-def book(depot: FleetArrays, volume: np.ndarray, visits: np.ndarray) -> bool:
-    """Book visits for one field out of those left. False, with nothing booked, if they fall short."""
-    need = depot.need
+def book(fleet: FleetArrays, volume: np.ndarray, visits: np.ndarray) -> bool:
+    """Book visits for one field out of those left. If they fall short, book none and return False."""
+    need = fleet.need
     for resource in range(len(need)):
         need[resource] = volume[resource]
-    for _ in range(depot.slots):
-        kind = _next_visit(depot, need)
+    for _ in range(fleet.slots):
+        kind = _next_visit(fleet, need)
         if kind < 0:
             break
-        depot.visits_left[kind] -= 1
+        fleet.visits_left[kind] -= 1
         visits[kind] += 1
         met = True
         for resource in range(len(need)):
-            need[resource] -= depot.capacity[kind, resource]
+            need[resource] -= fleet.capacity[kind, resource]
             met &= need[resource] <= 0
         if met:
             return True
     for kind in range(len(visits)):
-        depot.visits_left[kind] += visits[kind]
+        fleet.visits_left[kind] += visits[kind]
         visits[kind] = 0
     return False
 
 
 @shared
 def serve_in_turn(
-    depot: FleetArrays, levels: np.ndarray, budget: np.ndarray, queue: np.ndarray, visits: np.ndarray
+    fleet: FleetArrays, levels: np.ndarray, budget: np.ndarray, queue: np.ndarray, visits: np.ndarray
 ) -> None:
     """Cut `levels` down to what can be served, and fill `visits` (m, kinds).
 
     Each field in `queue` gets the highest level, within its request, that the visits and the budget
     left over can carry.
     """
-    _check_farm(depot, len(levels), len(budget))
-    budget_left = depot.budget_left
+    _check_farm(fleet, len(levels), len(budget))
+    budget_left = fleet.budget_left
     for resource in range(len(budget_left)):
         budget_left[resource] = budget[resource] * SLACK
-    for kind in range(len(depot.visits_left)):
-        depot.visits_left[kind] = depot.available[kind]
-    spare = _total(depot.available)
+    for kind in range(len(fleet.visits_left)):
+        fleet.visits_left[kind] = fleet.available[kind]
+    spare = _total(fleet.available)
     for j in queue:
         asked, levels[j] = levels[j], 0
         for kind in range(visits.shape[1]):
             visits[j, kind] = 0
         for level in range(asked if spare > 0 else 0, 0, -1):
-            volume, within = depot.volumes[j, level], True
+            volume, within = fleet.volumes[j, level], True
             for resource in range(len(budget_left)):
-                within &= volume[resource] <= min(depot.volumes[j, asked, resource], budget_left[resource])
-            if within and book(depot, volume, visits[j]):
-                levels[j], spare = level, _total(depot.visits_left)
+                within &= volume[resource] <= min(fleet.volumes[j, asked, resource], budget_left[resource])
+            if within and book(fleet, volume, visits[j]):
+                levels[j], spare = level, _total(fleet.visits_left)
                 for resource in range(len(budget_left)):
                     budget_left[resource] -= volume[resource]
                 break
@@ -171,32 +171,32 @@ def serve_in_turn(
 
 @inlined
 def serve_by_first_choice(
-    depot: FleetArrays, menu: VisitPatterns, levels: np.ndarray, visits: np.ndarray
+    fleet: FleetArrays, patterns: VisitPatterns, levels: np.ndarray, visits: np.ndarray
 ) -> bool:
-    """Give every field its own cheapest visits. False if those do not exist, or do not fit together."""
-    for kind in range(len(depot.available)):
-        depot.visits_left[kind] = depot.available[kind]
+    """Give every field its own cheapest visits. Return False if those do not exist or fit together."""
+    for kind in range(len(fleet.available)):
+        fleet.visits_left[kind] = fleet.available[kind]
         for j in range(len(levels)):
             visits[j, kind] = 0
     for j in range(len(levels)):
-        dose = menu.dose_id[j, levels[j]] if levels[j] else ZERO_DOSE
+        dose = patterns.dose_id[j, levels[j]] if levels[j] else ZERO_DOSE
         if dose != ZERO_DOSE:
-            if menu.first[dose] == menu.first[dose + 1]:
+            if patterns.first[dose] == patterns.first[dose + 1]:
                 return False
-            pattern = menu.serving[menu.first[dose]]
-            for kind in range(len(depot.available)):
-                visits[j, kind] = menu.patterns[pattern, kind]
-                depot.visits_left[kind] -= visits[j, kind]
-                if depot.visits_left[kind] < 0:
+            pattern = patterns.serving[patterns.first[dose]]
+            for kind in range(len(fleet.available)):
+                visits[j, kind] = patterns.counts[pattern, kind]
+                fleet.visits_left[kind] -= visits[j, kind]
+                if fleet.visits_left[kind] < 0:
                     return False
     return True
 
 
-# MERGED: Booking a day's visits one field at a time, for many farms. The leading axis is the farm.
+# The rest books a day's visits one field at a time, for N farms at once. The leading axis is the farm.
 
 
 class Queues(NamedTuple):
-    """Each farm's day so far."""
+    """This holds each farm's queue of fields, and what has been booked so far today."""
 
     order: np.ndarray  # (N, m) the fields, first to last
     length: np.ndarray  # (N,) how many of them are in the queue
@@ -209,9 +209,9 @@ class Queues(NamedTuple):
     visits: np.ndarray  # (kinds,) scratch
 
     @classmethod
-    def empty(cls, depot: FleetArrays, count: int) -> "Queues":
-        """Before any day."""
-        (fields, levels, resources), kinds = depot.volumes.shape, len(depot.cost)
+    def empty(cls, fleet: FleetArrays, count: int) -> "Queues":
+        """Return empty queues for `count` farms."""
+        (fields, levels, resources), kinds = fleet.volumes.shape, len(fleet.cost)
         return cls(
             order=np.zeros((count, fields), np.int64),
             length=np.zeros(count, np.int64),
@@ -226,24 +226,24 @@ class Queues(NamedTuple):
 
 
 @inlined
-def _fits(depot: FleetArrays, queues: Queues, f: int, volume: np.ndarray) -> bool:
-    """Whether farm `f` can still deliver a volume. If so, `queues.visits` says how."""
+def _fits(fleet: FleetArrays, queues: Queues, f: int, volume: np.ndarray) -> bool:
+    """Return whether farm `f` can still deliver a volume. If so, `queues.visits` says how."""
     for resource in range(len(volume)):
         if volume[resource] > queues.budget_left[f, resource] * SLACK:
             return False
     for kind in range(len(queues.visits)):
-        depot.visits_left[kind], queues.visits[kind] = queues.visits_left[f, kind], 0
-    return book(depot, volume, queues.visits)
+        fleet.visits_left[kind], queues.visits[kind] = queues.visits_left[f, kind], 0
+    return book(fleet, volume, queues.visits)
 
 
 @compiled
-def call_next(depot: FleetArrays, queues: Queues, f: int) -> None:
+def call_next(fleet: FleetArrays, queues: Queues, f: int) -> None:
     """Pass over the fields that no dose can reach any more, and list what the next one can get."""
     queues.servable[f, 0] = True
     while queues.place[f] < queues.length[f]:
         field, any_dose = queues.order[f, queues.place[f]], False
         for level in range(1, queues.servable.shape[1]):
-            queues.servable[f, level] = _fits(depot, queues, f, depot.volumes[field, level])
+            queues.servable[f, level] = _fits(fleet, queues, f, fleet.volumes[field, level])
             any_dose |= queues.servable[f, level]
         if any_dose:
             return
@@ -251,22 +251,22 @@ def call_next(depot: FleetArrays, queues: Queues, f: int) -> None:
 
 
 @compiled
-def book_turns(depot: FleetArrays, queues: Queues, farms: np.ndarray, asked: np.ndarray) -> None:
+def book_turns(fleet: FleetArrays, queues: Queues, farms: np.ndarray, asked: np.ndarray) -> None:
     """On each of `farms`, give the field in turn the highest servable level within what is `asked` (N,)."""
     for f in farms:
         field, level = queues.order[f, queues.place[f]], asked[f]
-        volumes, queues.visit_cost[f] = depot.volumes[field], 0.0
+        volumes, queues.visit_cost[f] = fleet.volumes[field], 0.0
         while level > 0 and not (queues.servable[f, level] and _within(volumes[level], volumes[asked[f]])):
             level -= 1
-        if level > 0 and _fits(depot, queues, f, volumes[level]):
+        if level > 0 and _fits(fleet, queues, f, volumes[level]):
             for kind in range(len(queues.visits)):
                 queues.visits_left[f, kind] -= queues.visits[kind]
-                queues.visit_cost[f] += depot.cost[kind] * queues.visits[kind]
+                queues.visit_cost[f] += fleet.cost[kind] * queues.visits[kind]
             for resource in range(volumes.shape[1]):
                 queues.budget_left[f, resource] -= volumes[level, resource]
         queues.levels[f, field] = level
         queues.place[f] += 1
-        call_next(depot, queues, f)
+        call_next(fleet, queues, f)
 
 
 @inlined

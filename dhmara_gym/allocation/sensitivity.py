@@ -1,4 +1,4 @@
-"""What the optimum of a day would gain from a larger fleet."""
+"""This module finds what the optimum of a day would gain from a larger fleet."""
 
 import logging
 from dataclasses import replace
@@ -7,13 +7,13 @@ import numpy as np
 
 from dhmara_gym.allocation import bounded, heuristic
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.allocation.menu import find_visit_patterns
+from dhmara_gym.allocation.patterns import find_visit_patterns
 
 log = logging.getLogger("dhmara_gym")
 
 
 def worth_of_one_more_visit(values: np.ndarray, doses: np.ndarray, fleet: Fleet) -> np.ndarray:
-    """(kinds,) how much the optimum of problem (12) rises if a kind of machine can make one more visit.
+    """Return, for each kind of machine, how much one more visit raises the optimum of problem (12).
 
     That is as if another such machine were hired for one slot: a field still takes q visits at most.
     Where the optima are too hard to prove, the result is the visits' shadow prices, and a note says so.
@@ -25,6 +25,6 @@ def worth_of_one_more_visit(values: np.ndarray, doses: np.ndarray, fleet: Fleet)
         best = bounded.solve(gains, 1.0, doses, find_visit_patterns(doses, each), each, None)
         if best.shortfall > 0:  # a difference of two such plans would be mostly noise
             log.warning("the worth of one more visit is an estimate: this day is too hard to solve exactly")
-            return heuristic.solve(gains, 1.0, doses, fleet).rent
+            return heuristic.solve(gains, 1.0, doses, fleet).multipliers
         optima.append(best.objective(gains, fleet.cost))
     return np.maximum(np.array(optima[1:]) - optima[0], 0.0)

@@ -1,4 +1,4 @@
-"""What all solvers share: their answer, and the bids that are worth a visit."""
+"""This module holds what all solvers share: their answer, and which bids are worth a visit."""
 
 from typing import NamedTuple
 
@@ -9,52 +9,52 @@ from dhmara_gym.errors import InfeasibleError
 
 
 class Solution(NamedTuple):
-    """What a solver found. A choice of −1 means that it stopped without serving that client."""
+    """This is a solver's answer. A choice of −1 means that it stopped without serving that client."""
 
     choice: np.ndarray  # (m,)
     visits: np.ndarray  # (m, kinds)
     shortfall: float = 0.0  # how much better the optimum could be, because the search was cut short
-    blur: float = 0.0  # the same, because some values were too close for SCIP to tell apart
+    tolerance_gap: float = 0.0  # how much more, because SCIP could not tell some values apart
 
     @property
     def complete(self) -> bool:
-        """Whether every client has a bid."""
+        """Return whether every client has a bid."""
         return bool(self.choice.min(initial=0) >= 0)
 
     def fits(self, doses: np.ndarray, fleet: Fleet) -> bool:
-        """Whether the visits fit in a day and carry the chosen `doses` (m, s, r)."""
+        """Return whether the visits fit in a day and carry the chosen `doses` (m, s, r)."""
         chosen = doses[np.arange(len(doses)), self.choice]
         return fleet.can_serve(self.visits, np.where(self.choice[:, None] >= 0, chosen, 0))
 
     def objective(self, values: np.ndarray, cost: np.ndarray) -> float:
-        """The chosen `values` (m, s) less the visits at `cost` (kinds,); −inf if it is not complete."""
+        """Return the chosen `values` (m, s) less the visits at `cost` (kinds,), or −inf if incomplete."""
         if not self.complete:
             return -np.inf
         return float(values[np.arange(len(values)), self.choice].sum() - (self.visits @ cost).sum())
 
 
 def infeasible() -> InfeasibleError:
-    """The error for a problem without a feasible choice."""
+    """Return the error for a problem without a feasible choice."""
     return InfeasibleError(
         "the machines cannot serve one bid of every client; give each client a zero bid (a dose of 0)"
     )
 
 
-def idle_bids(values: np.ndarray, doses: np.ndarray) -> np.ndarray:
-    """Each client's best zero bid, or −1 if it has none."""
+def best_zero_bids(values: np.ndarray, doses: np.ndarray) -> np.ndarray:
+    """Return each client's best zero bid, or −1 if it has none."""
     idle = np.where(doses.any(axis=2), -np.inf, values)
     return np.where(idle.max(axis=1) > -np.inf, idle.argmax(axis=1), -1)
 
 
-def gains_over_idle(values: np.ndarray, doses: np.ndarray, fleet: Fleet) -> np.ndarray:
-    """(m, s) what each bid adds to the client's best zero bid; −inf if nothing, or if it is out of reach.
+def gains_over_zero_bid(values: np.ndarray, doses: np.ndarray, fleet: Fleet) -> np.ndarray:
+    """Return what each bid (m, s) adds to the best zero bid, or −inf if nothing or it is out of reach.
 
     A client without a zero bid is measured against its best bid.
 
     Raises:
         InfeasibleError: The clients without a zero bid plainly need more than the machines can carry.
     """
-    idle = idle_bids(values, doses)
+    idle = best_zero_bids(values, doses)
     offered = np.where(fleet.reachable(doses), values, -np.inf)
     must = idle < 0
     least = np.where(offered[must, :, None] > -np.inf, doses[must], np.inf).min(axis=1)
@@ -69,6 +69,6 @@ def gains_over_idle(values: np.ndarray, doses: np.ndarray, fleet: Fleet) -> np.n
     return np.where(must[:, None] | (gains > 0), gains, -np.inf)
 
 
-def only(levels: np.ndarray, bids: int) -> np.ndarray:
-    """(m, s) values that offer just the bids `levels`."""
+def offer_only(levels: np.ndarray, bids: int) -> np.ndarray:
+    """Return values (m, s) that offer just the bids `levels`."""
     return np.where(np.arange(bids) == levels[:, None], 0.0, -np.inf)

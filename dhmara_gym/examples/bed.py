@@ -1,4 +1,4 @@
-"""A vegetable bed with a handful of states. The numbers are illustrative."""
+"""This module models a vegetable bed with a handful of states. The numbers are illustrative."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ FULL_HEALTH = 3.0
 
 
 class Bed(ClientModel):
-    """A standing crop that drinks 5 mm a day. Each day without water costs a third of it for good.
+    """A bed holds a crop that uses 5 mm a day. Each day without water destroys a third of it for good.
 
     The states are discrete as long as doses, rain and `holds` are multiples of 5 mm. Other amounts, such
     as a forecast's mean rain, do damage in proportion to the shortfall.

@@ -1,4 +1,4 @@
-"""Two crops that need water and nitrogen, and give grain and fodder.
+"""This module models two crops that need water and nitrogen, and give grain and fodder.
 
 The numbers are illustrative: they are not fitted to any field.
 """
@@ -12,7 +12,7 @@ from dhmara_gym.weather.record import RADIATION, RAIN
 
 WATER, NITROGEN, GRAIN, FODDER = range(4)  # the state, in mm, kg/ha, t/ha and t/ha
 
-THIRST = 0.2  # mm of water used for each MJ/m² of sunlight
+WATER_USE = 0.2  # mm of water used for each MJ/m² of sunlight
 AMPLE_NITROGEN = 40.0  # kg/ha, above which it does not limit growth
 RELEASE = 0.4  # kg/ha of nitrogen that the soil frees each day
 
@@ -38,7 +38,7 @@ class _Crop(ClientModel):
 
     @abstractmethod
     def grain_share(self, day: int) -> float:
-        """The share of the day's growth that is grain. The rest is fodder."""
+        """Return the share of the day's growth that is grain. The rest is fodder."""
 
     def step(self, states: np.ndarray, delivered: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
         water = states[:, WATER] + delivered[:, 0] + weather[:, RAIN]
@@ -51,7 +51,7 @@ class _Crop(ClientModel):
         growth = self.efficiency * weather[:, RADIATION] * np.minimum(wet_enough, fed_enough)
         return np.column_stack(
             [
-                np.maximum(water - THIRST * weather[:, RADIATION] * wet_enough, 0),
+                np.maximum(water - WATER_USE * weather[:, RADIATION] * wet_enough, 0),
                 nitrogen - self.uptake * growth,
                 states[:, GRAIN] + growth * self.grain_share(day),
                 states[:, FODDER] + growth * (1 - self.grain_share(day)),
@@ -66,7 +66,7 @@ class _Crop(ClientModel):
 
 
 class Cereal(_Crop):
-    """Grows straw, which counts as fodder, and from day 160 of the year mostly grain."""
+    """A cereal grows straw, which counts as fodder, and from day 160 of the year mostly grain."""
 
     efficiency, uptake = 0.01, 18.0
 
@@ -75,7 +75,7 @@ class Cereal(_Crop):
 
 
 class Meadow(_Crop):
-    """Grows only fodder."""
+    """A meadow grows only fodder."""
 
     efficiency, uptake = 0.007, 25.0
 

@@ -1,1 +1,1 @@
-"""Showing a farm as text or as a picture."""
+"""This package shows a farm as text, as a picture or in a window, and writes GIFs and figures."""

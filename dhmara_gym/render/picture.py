@@ -1,26 +1,35 @@
-"""The `rgb_array` render mode. It draws on a canvas of its own, without pyplot."""
+"""This module draws the picture of the `rgb_array` render mode, on its own canvas and without pyplot.
 
+The picture has four panels: the rain, the profit, a map of the fields and today's timetable.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from dhmara_gym.farm import Farm
 from dhmara_gym.render import style
-from dhmara_gym.render.field_map import FieldMap
-from dhmara_gym.render.frame import Frame
-from dhmara_gym.render.timetable import Timetable
-from dhmara_gym.render.units import money
+from dhmara_gym.render.frame import Frame, Pooling, dose_unit, money
 
 WIDTH, HEIGHT, DPI = 1280, 720, 100
 RAIN_STEP = 20  # mm by which the rain's axis grows
+MOST_TILES, MOST_NAMES = 2000, 48  # the map groups fields above the first, and numbers them above the second
+GROWING, RIPE = "#0b5d3b", style.YELLOW  # a crop's colours on the map
+POINTS = 0.72  # typographic points in a pixel
+MOST_LABELS = 16  # on an axis of the timetable
+LETTER, LINE = 6.5, 12  # a letter's width and a line's height, in pixels
 
 
 class Picture:
-    """Draws frames of one farm. Axes and keys are drawn once, and each day is painted over a copy."""
+    """This draws frames of one farm. Axes and legends are drawn once, and each day over a copy."""
 
     def __init__(self, farm: Farm) -> None:
         with style.house_style():
@@ -29,9 +38,9 @@ class Picture:
             self._figure.text(0.045, 0.94, style.short(farm.name, 28), size=18, weight="bold")
             self._date = self._figure.text(0.975, 0.94, "", size=15, ha="right")
             self._rain = _Rain(self._axes(880, 462, 368, 80), farm.days)
-            self._panels: list[FieldMap | Timetable | _Rain | _Profit] = [
-                FieldMap(self._axes(56, 88, 700, 550), self._axes(64, 654, 340, 14), farm),
-                Timetable(self._axes(880, 88, 368, 290), farm),
+            self._panels: list[_FieldMap | _Timetable | _Rain | _Profit] = [
+                _FieldMap(self._axes(56, 88, 700, 550), self._axes(64, 654, 340, 14), farm),
+                _Timetable(self._axes(880, 88, 368, 290), farm),
                 self._rain,
                 _Profit(self._axes(880, 626, 368, 76)),
             ]
@@ -41,7 +50,7 @@ class Picture:
         self._backgrounds: dict[float, Any] = {}  # by the top of the rain's axis
 
     def draw(self, frame: Frame) -> np.ndarray:
-        """A fresh (HEIGHT, WIDTH, 3) array of uint8."""
+        """Return the frame as a new (HEIGHT, WIDTH, 3) array of uint8."""
         with style.house_style():
             when = f"day {frame.day}" if frame.day else "before day 1"
             self._date.set_text(f"{frame.date.day} {frame.date:%B} {frame.year or '(generated)'}, {when}")
@@ -62,7 +71,7 @@ class Picture:
 
 
 class _Rain:
-    """Each day's rain so far."""
+    """This panel shows each day's rain so far."""
 
     def __init__(self, axes: Axes, days: int) -> None:
         self._axes, self.top = axes, 0.0
@@ -83,7 +92,7 @@ class _Rain:
 
 
 class _Profit:
-    """The running profit, and the two sums whose difference it is."""
+    """This panel shows the products' worth, the costs, and the profit that is their difference."""
 
     def __init__(self, axes: Axes) -> None:
         self._bars = axes.barh([0, 1, 2], 0, 0.7, color=[style.GREEN, style.ORANGE, style.INK])
@@ -103,3 +112,139 @@ class _Profit:
             bar.set_width(abs(value) / max(np.abs(sums).max(), 0.01))
             label.set_text(money(value))
         self._bars[2].set_facecolor(style.INK if frame.profit >= 0 else style.VERMILION)
+
+
+class _FieldMap:
+    """This panel shows a tile for each field, in the scenario's order.
+
+    A tile's colour is the soil's moisture, its disc is the crop, and a black border marks a visit.
+    """
+
+    def __init__(self, axes: Axes, scale: Axes, farm: Farm) -> None:
+        self._pooling = Pooling(farm.area, MOST_TILES)
+        count, named = self._pooling.count, len(farm.area) <= MOST_NAMES
+        width, height = axes.bbox.size
+        columns = max(range(1, count + 1), key=lambda c: min(width / c, height / math.ceil(count / c)))
+        rows = math.ceil(count / columns)
+        cell = np.array([width / columns, height / rows])
+        tile = cell * 0.9 - [0, 16 * named]
+        corners = np.column_stack(np.divmod(np.arange(count), columns)[::-1]) * cell + 0.05 * cell
+        self._outlines = corners[:, None] + tile * [[0, 0], [1, 0], [1, 1], [0, 1]]
+        self._diameter = 0.8 * tile.min() * POINTS
+
+        line = float(np.clip(tile.min() / 10, 1.3, 3))
+        self._soil = PolyCollection(list(self._outlines), cmap=style.MOISTURE, clim=(0, 1), linewidths=0)
+        self._borders = PolyCollection(
+            [], facecolors="none", edgecolors="black", linewidths=line, clip_on=False
+        )
+        axes.add_collection(self._soil)
+        axes.add_collection(self._borders)
+        self._crops = axes.scatter(*(corners + tile / 2).T, linewidths=line / 2.5)
+        self.artists: list[Artist] = [self._soil, self._crops, self._borders]
+
+        axes.set(xlim=(0, width), ylim=(height, 0), xticks=[], yticks=[], frame_on=False)
+        size = self._pooling.size
+        axes.set_title("Fields" if size == 1 else f"Fields (a tile is the mean of {size:,})")
+        if named:
+            for name, (x, y) in zip(farm.field_names, corners + tile * [0.5, 1], strict=True):
+                axes.text(x, y + 4, style.short(name, int(cell[0] / 7)), ha="center", va="top", size=8.5)
+        else:
+            marked = range(0, rows, math.ceil(rows / 14))
+            numbers = [f"#{row * columns * size + 1}" for row in marked]
+            axes.set_yticks([(row + 0.5) * cell[1] for row in marked], numbers, size=8)
+            axes.tick_params(length=0)
+        axes.figure.colorbar(self._soil, scale, orientation="horizontal").set_label(
+            style.MOISTURE_LABEL, size=9
+        )
+        _add_key(scale)
+
+    def update(self, frame: Frame) -> None:
+        """Show a day."""
+        fields, pooling = frame.fields, self._pooling
+        growing = pooling.any(fields.active)[:, None]
+        grown = pooling.mean(np.nan_to_num(fields.development).clip(0, 1))
+        self._soil.set_array(pooling.mean(np.nan_to_num(fields.moisture).clip(0, 1)))
+        self._crops.set(
+            sizes=(grown * self._diameter) ** 2,
+            facecolor=np.where(growing, to_rgba(GROWING), to_rgba(RIPE)),
+            edgecolor=np.where(growing, to_rgba("white"), to_rgba(style.INK)),
+        )
+        visited = np.unique([visit.client // pooling.size for visit in frame.visits]).astype(int)
+        self._borders.set_verts(list(self._outlines[visited]))
+
+
+def _add_key(scale: Axes) -> None:
+    marks = {
+        "Young crop": Line2D([], [], ls="", marker="o", ms=5, color=GROWING),
+        "Nearly ripe": Line2D([], [], ls="", marker="o", ms=11, color=GROWING),
+        "Finished": Line2D([], [], ls="", marker="o", ms=11, mfc=RIPE, mec=style.INK),
+        "Visited today": Line2D([], [], ls="", marker="s", ms=11, mfc="none", mec="black", mew=2),
+    }
+    scale.legend(
+        marks.values(),
+        marks,
+        ncols=2,
+        loc="upper left",
+        bbox_to_anchor=(1.1, 1.8),
+        fontsize=9,
+        labelspacing=1,
+    )
+
+
+class _Timetable:
+    """This panel shows today's visits, by machine and slot.
+
+    A busy slot is filled. Where there is room, it names the field and the dose.
+    """
+
+    def __init__(self, axes: Axes, farm: Farm) -> None:
+        machines, slots = self._shape = len(farm.machine_names), farm.slots
+        width, height = axes.bbox.width / slots, axes.bbox.height / machines
+        self._letters, self._with_dose = int(width / LETTER), height >= 2 * LINE
+        self._named = self._letters >= 12 and len(farm.area) <= MOST_NAMES
+        roomy = self._letters > len(str(len(farm.area))) and height >= LINE
+        self._cells = axes.pcolormesh(
+            np.arange(slots + 1) + 0.5,
+            np.arange(machines + 1) - 0.5,
+            np.zeros(self._shape),
+            cmap=ListedColormap([style.PALE, style.BLUE]),
+            clim=(0, 1),
+            edgecolors="white" if min(width, height) > 5 else "none",
+            linewidth=1,
+        )
+        size = 9 if self._named and height > 3 * LINE else 7
+        self._labels = {
+            (machine, slot): axes.text(
+                slot + 1, machine, "", ha="center", va="center", color="white", size=size
+            )
+            for machine, slot in (np.ndindex(self._shape) if roomy else [])
+        }
+        self.artists: list[Artist] = [self._cells, *self._labels.values()]
+
+        rows = range(0, machines, math.ceil(machines / MOST_LABELS))
+        axes.set_yticks(rows, [style.short(farm.machine_names[row], 14) for row in rows])
+        axes.set_xticks(range(1, slots + 1, math.ceil(slots / MOST_LABELS)))
+        axes.set(xlabel="Slot", ylim=(machines - 0.5, -0.5), frame_on=False, title="Today's visits")
+        axes.tick_params(length=0)
+        if roomy and self._with_dose:
+            units = [
+                f"{style.short(name, 12)} in {dose_unit(farm, k)}"
+                for k, name in enumerate(farm.resource_names)
+            ]
+            axes.set_title(style.short(" + ".join(units), 42), loc="right", size=8, weight="normal")
+
+    def update(self, frame: Frame) -> None:
+        """Show a day."""
+        busy, farm = np.zeros(self._shape), frame.farm
+        for label in self._labels.values():
+            label.set_text("")
+        for slot, machine, client, amount in frame.visits:
+            busy[machine, slot] = 1
+            if self._labels:
+                field = farm.field_names[client] if self._named else f"#{client + 1}"
+                dose = " + ".join(f"{part:.3g}" for part in amount / farm.area[client])
+                if self._named and len(amount) == 1:
+                    dose += f" {dose_unit(farm)}"
+                lines = [field, dose] if self._with_dose else [field]
+                self._labels[machine, slot].set_text("\n".join(style.short(s, self._letters) for s in lines))
+        self._cells.set_array(busy)

@@ -1,10 +1,8 @@
-"""The look that all figures share, whatever the user's own matplotlib settings."""
+"""This module gives all figures the same look, whatever the user's own matplotlib settings."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from dhmara_gym.errors import InputError
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY, YELLOW = "#cc79a7", "#56b4e9", "#f0e442"
 INK, GREY, PALE = "#1c2430", "#66707c", "#eceff2"
@@ -50,20 +49,20 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Build and draw figures inside this. Letters that the font lacks come out as boxes, silently."""
+    """Apply the shared look inside a `with` block. Letters that the font lacks silently become boxes."""
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not support")
         yield
 
 
 def short(name: str, length: int) -> str:
-    """A name as one line of at most `length` characters. Its end stays, since that often numbers it."""
+    """Shorten a name to one line of `length` characters or fewer. Its end, often a number, stays."""
     line = "".join(character if character.isprintable() else " " for character in name)
     tail = length // 3
     return line if len(line) <= length else f"{line[: length - tail - 1]}…{line[len(line) - tail :]}"
 
 
 def check_figure_name(path: str | Path) -> None:
-    """Refuse a name that gives no format."""
+    """Refuse a file name whose suffix is not that of a supported format."""
     if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
         raise InputError(f"{path}: a figure's name must end in one of {', '.join(FIGURE_SUFFIXES)}")

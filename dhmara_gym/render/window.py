@@ -1,4 +1,4 @@
-"""The `human` render mode: pictures in a window of matplotlib's current backend."""
+"""This module serves the `human` render mode, with a window of matplotlib's current backend."""
 
 import logging
 import time
@@ -12,7 +12,7 @@ from dhmara_gym.render.picture import DPI, HEIGHT, WIDTH
 
 
 class Window:
-    """Shows at most `fps` pictures a second. Without a display it logs a warning, and is never open."""
+    """A window shows at most `fps` pictures a second. Without a display it warns, and never opens."""
 
     def __init__(self, title: str, fps: int) -> None:
         self._interval, self._due = 1 / fps, 0.0
@@ -33,7 +33,7 @@ class Window:
 
     @property
     def is_open(self) -> bool:
-        """False once the program or the user has closed it."""
+        """Return False once the program or the user has closed the window."""
         return self._figure is not None
 
     def show(self, pixels: np.ndarray) -> None:

@@ -1,1 +1,1 @@
-"""Argument checks and limits, files, imports and compiling."""
+"""This package holds general tools: argument checks, size limits, files, imports and compiling."""

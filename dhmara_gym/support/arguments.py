@@ -1,4 +1,4 @@
-"""Checks on the numbers and arrays that users pass as arguments."""
+"""This module checks the numbers and arrays that users pass as arguments."""
 
 from numbers import Integral, Real
 

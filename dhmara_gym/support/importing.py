@@ -1,4 +1,4 @@
-"""Finding users' code by name."""
+"""This module imports users' code by its name."""
 
 import importlib
 import sys
@@ -9,7 +9,10 @@ from dhmara_gym.errors import InputError, unknown
 
 
 def import_object(reference: str, folder: Path | None = None) -> Any:
-    """The object named by "module:object". The module is installed, or in `folder` (by default, here)."""
+    """Return the object named by "module:object".
+
+    The module must be installed, or lie in `folder`, which by default is the working directory.
+    """
     module_name, _, name = reference.partition(":")
     module_name = module_name.removesuffix(".py")
     if not all(word.isidentifier() for word in [*module_name.split("."), name]):

@@ -1,4 +1,4 @@
-"""The one way in which this package compiles functions.
+"""This module holds the decorators with which the package compiles functions, called kernels, with numba.
 
 Other people's numba code is left alone. We change only our own kernels, and listen to numba's public events.
 """
@@ -29,14 +29,14 @@ _IMPORT = re.compile(r"^from (dhmara_gym[\w.]*) import (\([^)]*\)|.*)", re.MULTI
 
 @cache
 def _source(module: str) -> str | None:
-    """The text of one of this package's modules; None for a folder, or any other name."""
+    """Return the text of one of this package's modules, or None for a folder or any other name."""
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     return path.read_text(encoding="utf-8") if path.is_file() else None
 
 
 @cache
 def _sources_digest(module: str) -> str:
-    """A digest of a module and of all that it imports from this package, directly or not."""
+    """Return a digest of a module and of all that it imports from this package, directly or not."""
     texts, waiting = {}, [module]
     while waiting:
         name = waiting.pop()
@@ -50,6 +50,7 @@ def _sources_digest(module: str) -> str:
 def _compile(function: Function, **options: Any) -> Function:
     # numba's cache misses a change to a callee or a constant in another file. Its file names come from
     # the qualified name, so a digest of the sources in that name retires stale entries.
+    """Make a numba kernel of `function`, cached on disk where that is possible."""
     function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     options.update(nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath=_FAST_MATH)
     try:
@@ -63,12 +64,15 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def _is_ours(happening: Any) -> bool:
-    """numba reports everybody's compilations, and other people's functions need not have a module."""
+    """Return whether a compilation event is about one of this package's kernels.
+
+    numba reports everybody's compilations, and other people's functions need not have a module.
+    """
     return getattr(happening.data.get("dispatcher"), "is_dhmara_kernel", False)
 
 
 class _Compiling(event.Listener):
-    """Says once that a first run will take a while, and spares it the garbage collector's rounds."""
+    """This listener says once that a first run will take a while, and pauses garbage collection."""
 
     depth, announced, collecting = 0, False, False
 
@@ -92,7 +96,10 @@ event.register("numba:compile", _Compiling())
 
 
 def _without_literals(find_template: Any, arguments: Any, keywords: Any) -> Any:
-    """numba would compile a callee again for each constant that is passed to it, as if that were a type."""
+    """Look up a call by its arguments' types alone.
+
+    Otherwise numba would compile a callee again for each constant that is passed to it.
+    """
     return find_template(tuple(map(numba.types.unliteral, arguments)), keywords)
 
 
@@ -120,7 +127,7 @@ def allocating(function: Function) -> Function:
 
 
 class Bound(partial[Any]):
-    """A kernel with its first arguments fixed. The caller guarantees that the others' types never change.
+    """This binds a kernel's first arguments. The caller guarantees that the others' types never change.
 
     numba works out the types at every call. For named tuples that costs more than a farm's whole day.
     """

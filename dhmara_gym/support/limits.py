@@ -1,4 +1,4 @@
-"""Size limits. They lie above real use, and anything past them is refused before work starts."""
+"""This module sets size limits. They lie above real use, and larger input is refused before work starts."""
 
 from dhmara_gym.errors import InputError
 

@@ -1,4 +1,4 @@
-"""Records whose arrays nobody can change, so that policies and simulators can share them."""
+"""This module makes arrays read-only, so that policies and simulators can share them safely."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """`array` itself, which now refuses writes."""
+    """Make `array` refuse writes, and return it."""
     array.flags.writeable = False
     return array
 
@@ -19,7 +19,7 @@ def protect_arrays(record: Any) -> None:
 
 
 class ReadOnlyArrays:
-    """A dataclass whose arrays are read-only, also in its copies and pickles."""
+    """This base class makes a dataclass's arrays read-only, also in its copies and pickles."""
 
     def __post_init__(self) -> None:
         protect_arrays(self)

@@ -1,4 +1,4 @@
-"""Validated, immutable settings, with errors that name the key at fault."""
+"""This module is the base of validated, immutable settings, whose errors name the key at fault."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -30,7 +30,7 @@ def described(default: Any, description: str, unit: str = "") -> Any:
 
 
 class Settings(pydantic.BaseModel):
-    """A frozen record whose constructor raises `InputError` on unknown keys and bad values."""
+    """This is a frozen record whose constructor raises `InputError` on unknown keys and bad values."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 
@@ -54,6 +54,7 @@ class Settings(pydantic.BaseModel):
 
 
 def _describe(problem: Any) -> str:
+    """Turn one of pydantic's errors into a short message that names the key and the cause."""
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
     if problem["type"] == "value_error":
         cause = str(problem["ctx"]["error"])

@@ -1,1 +1,1 @@
-"""Recorded weather, random seasons and forecasts."""
+"""This package provides recorded weather, random seasons and forecasts."""

@@ -1,4 +1,7 @@
-"""Distributions of a season's weather. Arrays are (days, 6), with the columns of `record.COLUMNS`."""
+"""This module describes the distribution of a season's weather.
+
+A season is an array of shape (days, 6), with the columns of `record.COLUMNS`.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,17 +16,17 @@ RANKED_DAYS = 31  # a day's rain is ranked among that of this many days around i
 
 
 class RainModel(Protocol):
-    """A way to replace the rain of recorded seasons."""
+    """A rain model says what rain takes the place of that in a recorded season."""
 
     def point(self, recorded: np.ndarray) -> np.ndarray:
-        """(days,) the single best guess, given the mean `recorded` rain."""
+        """Return the single best guess of each day's rain (days,), given the mean `recorded` rain."""
 
     def sample(self, recorded: np.ndarray, first: int, rng: np.random.Generator) -> np.ndarray:
-        """Random rain in place of `recorded` (count, days), which begins `first` days into the season."""
+        """Draw rain in place of `recorded` (count, days), which begins `first` days into the season."""
 
 
 class RecordedRain:
-    """The rain as it fell."""
+    """This rain model keeps the rain as it fell."""
 
     def point(self, recorded: np.ndarray) -> np.ndarray:
         return recorded
@@ -34,7 +37,7 @@ class RecordedRain:
 
 @dataclass(frozen=True)
 class DisturbedRain(RecordedRain):
-    """The paper's rain: max(0, recorded + Normal(shift, spread)). Its bids see the recorded rain."""
+    """This is the paper's rain: max(0, recorded + Normal(shift, spread)). Bids see the recorded rain."""
 
     shift: float
     spread: float
@@ -45,7 +48,7 @@ class DisturbedRain(RecordedRain):
 
 @dataclass(frozen=True)
 class MarkovRain:
-    """Rain from a fitted generator."""
+    """This rain model draws from a fitted `RainGenerator`."""
 
     generator: RainGenerator
     start_day: int
@@ -59,7 +62,7 @@ class MarkovRain:
 
 @dataclass(frozen=True)
 class IndependentRain:
-    """Each day one of a few amounts, whatever came before. Small enough for exact methods."""
+    """This rain model draws each day independently from a few amounts, which suits exact methods."""
 
     amounts: tuple[float, ...]
     chances: tuple[float, ...]
@@ -72,7 +75,7 @@ class IndependentRain:
 
 
 class SeasonKey(NamedTuple):
-    """Where and when a season was recorded."""
+    """A key says where and when a season was recorded."""
 
     station: str
     year: int
@@ -80,7 +83,7 @@ class SeasonKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Climate:
-    """Recorded seasons, one drawn at a time, with their rain passed through a rain model."""
+    """A climate draws whole recorded seasons, and passes their rain through a rain model."""
 
     keys: tuple[SeasonKey, ...]
     seasons: np.ndarray  # (keys, days, 6)
@@ -88,19 +91,19 @@ class Climate:
 
     @cached_property
     def years(self) -> tuple[int, ...]:
-        """The year of each season."""
+        """Return the year of each season."""
         return tuple(key.year for key in self.keys)
 
     @cached_property
     def point(self) -> np.ndarray:
-        """(days, 6) the mean season, with the rain model's best guess."""
+        """Return the mean season (days, 6), with the rain model's best guess as its rain."""
         mean = self.seasons.mean(axis=0)
         mean[:, RAIN] = self.rain.point(mean[:, RAIN])
         return mean
 
     @cached_property
     def rain_ranks(self) -> np.ndarray:
-        """(days, many) the rain around each day of the season, from least to most."""
+        """Return a row for each day, with all years' rain around that day, from least to most."""
         rain = self.rain.sample(self.seasons[..., RAIN], 0, np.random.default_rng(0))
         days, width = rain.shape[1], min(RANKED_DAYS, rain.shape[1])
         first = (np.arange(days) - width // 2).clip(0, days - width)
@@ -108,18 +111,18 @@ class Climate:
         return np.sort(around.reshape(days, -1), axis=1)
 
     def sample(self, count: int, first: int, rng: np.random.Generator) -> np.ndarray:
-        """(count, days − first, 6). No year comes twice before all have come once."""
+        """Draw seasons of shape (count, days − first, 6). No year comes twice before all have come once."""
         order = rng.permutation(len(self.keys))
         weather = self.seasons[order.take(np.arange(count), mode="wrap"), first:]
         weather[..., RAIN] = self.rain.sample(weather[..., RAIN], first, rng)
         return weather
 
     def sample_rain(self, rng: np.random.Generator) -> np.ndarray:
-        """(days,) the rain of `sample(1, 0, rng)`, without the rest."""
+        """Draw only the rain (days,) of `sample(1, 0, rng)`."""
         index = rng.permutation(len(self.keys))[0]
         return self.rain.sample(self.seasons[index, None, :, RAIN], 0, rng)[0]
 
     def without(self, left_out: SeasonKey) -> "Climate":
-        """The same climate, less one season."""
+        """Return the same climate without one of its seasons."""
         keep = [index for index, key in enumerate(self.keys) if key != left_out]
         return replace(self, keys=tuple(self.keys[index] for index in keep), seasons=self.seasons[keep])

@@ -1,4 +1,7 @@
-"""What is known of the weather to come: a noisy signal for the next days' rain, then the climate."""
+"""This module forecasts the weather from a noisy signal of the next days' rain, and from the climate.
+
+A *lead* is the number of days between a forecast and the day that it is about.
+"""
 
 import math
 import zlib
@@ -22,24 +25,24 @@ SPREAD = np.array([0.3, 0.4, 0.5, 0.6, 0.7])
 
 
 class Forecaster(Protocol):
-    """A short-range forecast of rain: a signal each morning, and what follows from it."""
+    """A forecaster issues a signal about the next days' rain each morning, and interprets it."""
 
     leads: int
 
     def issue(self, rain: np.ndarray, climate: Climate, rng: np.random.Generator) -> np.ndarray:
-        """(days + 1, leads) each morning's signal about the real `rain` (days,)."""
+        """Return each morning's signal (days + 1, leads) about the real `rain` (days,)."""
 
     def expected(self, signals: np.ndarray, day: int, climate: Climate) -> np.ndarray:
-        """The best guess of the rain, for the `signals` (mornings, leads) from that of `day` on."""
+        """Return the expected rain for `signals` (mornings, leads), of which the first is from `day`."""
 
     def sample(
         self, signal: np.ndarray, rain: np.ndarray, day: int, climate: Climate, rng: np.random.Generator
     ) -> np.ndarray:
-        """The climate's samples of `rain` (count, leads), changed to follow the `signal` of `day`."""
+        """Return the climate's samples of `rain` (count, leads), changed to follow `day`'s `signal`."""
 
 
 class FiveDay:
-    """A `Forecaster` whose signal is the real rain or another year's, blurred."""
+    """This `Forecaster` signals the real rain or another year's, with a random error in the amount."""
 
     leads = LEADS
 
@@ -54,20 +57,20 @@ class FiveDay:
         self, signal: np.ndarray, rain: np.ndarray, day: int, climate: Climate, rng: np.random.Generator
     ) -> np.ndarray:
         trusted = rng.random(rain.shape) < SKILL[: len(signal)]
-        return np.where(trusted, blur(np.broadcast_to(signal, rain.shape), rng), rain)
+        return np.where(trusted, with_amount_error(np.broadcast_to(signal, rain.shape), rng), rain)
 
 
 FIVE_DAY = FiveDay()
 
 
-def blur(rain: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """`rain` (..., leads) times an error of mean 1 that grows with lead time."""
+def with_amount_error(rain: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Multiply `rain` (..., leads) by a lognormal error of mean 1 that grows with lead time."""
     spread = SPREAD[: rain.shape[-1]]
     return rain * np.exp(spread * rng.standard_normal(rain.shape) - spread**2 / 2)
 
 
 def by_lead(rain: np.ndarray) -> np.ndarray:
-    """(days + 1, LEADS) the rain from each day on, with zeros past the end."""
+    """Return the rain from each day on, with shape (days + 1, LEADS) and zeros past the end."""
     return np.concatenate([rain, np.zeros(LEADS)]).take(_days_by_lead(len(rain)))
 
 
@@ -76,36 +79,42 @@ def _days_by_lead(days: int) -> np.ndarray:
     return np.arange(days + 1)[:, None] + np.arange(LEADS)
 
 
-def issue_signals(real: np.ndarray, decoy: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(days + 1, LEADS) each morning's signal: the `real` rain (days,) or else the `decoy`'s, blurred."""
-    check_shape("the other year's rain", decoy, real.shape)
+def issue_signals(real: np.ndarray, other: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return each morning's signal, with shape (days + 1, LEADS).
+
+    It is the `real` rain (days,) or else the `other` year's, with an error in the amount.
+    """
+    check_shape("the other year's rain", other, real.shape)
     chances = rng.random((len(real) + 1, LEADS))
     signals = rng.standard_normal(chances.shape)
-    _mix_and_blur(real.copy(), decoy.copy(), chances, signals)
+    _fill_signals(real.copy(), other.copy(), chances, signals)
     return signals
 
 
 @compiled
-def _mix_and_blur(real: np.ndarray, decoy: np.ndarray, chances: np.ndarray, errors: np.ndarray) -> None:
-    """`blur`, in place of its standard normal `errors`. Half of all days are dry, and need none."""
+def _fill_signals(real: np.ndarray, other: np.ndarray, chances: np.ndarray, errors: np.ndarray) -> None:
+    """Overwrite the standard normal `errors` with the signals.
+
+    This does what `with_amount_error` does, but skips dry days, which are half of all days.
+    """
     for morning in range(len(errors)):
         for lead in range(LEADS):
             day, spread, rain = morning + lead, SPREAD[lead], 0.0
             if day < len(real):
-                rain = real[day] if chances[morning, lead] < SKILL[lead] else decoy[day]
+                rain = real[day] if chances[morning, lead] < SKILL[lead] else other[day]
             if rain > 0:
                 rain *= math.exp(spread * errors[morning, lead] - spread**2 / 2)
             errors[morning, lead] = rain
 
 
 def expected_rain(signal: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """The best guess of the rain (..., leads), between the signal and the climate's."""
+    """Return the best guess of the rain (..., leads): a weighted mean of the signal and the `usual` rain."""
     skill = SKILL[: signal.shape[-1]]
     return skill * signal + (1 - skill) * usual
 
 
 def stream_of(rng: np.random.Generator) -> int:
-    """A number that generators share if they come from one seed, however much each has drawn.
+    """Return a number that generators share if they come from one seed, however much each has drawn.
 
     Nothing that they will draw follows from it.
     """
@@ -117,9 +126,20 @@ def stream_of(rng: np.random.Generator) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The weather from today to the season's last day, with the columns of `WEATHER_COLUMNS`.
+    """A forecast describes the weather from today to the season's last day.
 
     It holds today's signal and the training climate, and nothing else of the real season.
+
+    Its arrays have the columns of `WEATHER_COLUMNS`. A policy finds it in `View.forecast`.
+
+    Example:
+        >>> from dhmara_gym import FarmEnv
+        >>> env = FarmEnv("tiny")
+        >>> _ = env.reset(seed=0)
+        >>> forecast = env.view().forecast
+        >>> futures = forecast.sample(3, np.random.default_rng(0))
+        >>> futures.shape == (3, *forecast.point().shape)
+        True
     """
 
     _climate: Climate
@@ -129,14 +149,26 @@ class Forecast:
     _forecaster: Forecaster = FIVE_DAY
 
     def point(self) -> np.ndarray:
-        """(days, 6) a single best guess. On the paper's farm it is the recorded year."""
+        """Give a single best guess of the weather. On the paper's farm it is the recorded year.
+
+        Returns:
+            A new array of shape (days, 6), whose first row is today.
+        """
         weather = self._climate.point[self._day :].copy()
         if leads := len(self._signal):
             weather[:leads, RAIN] = self._forecaster.expected(self._signal[None], self._day, self._climate)[0]
         return weather
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """(count, days, 6) possible futures, drawn with the caller's own generator."""
+        """Draw possible futures.
+
+        Args:
+            count: The number of futures.
+            rng: The caller's own random generator.
+
+        Returns:
+            An array of shape (count, days, 6), in which each future starts today.
+        """
         check_count("the number of samples", count, 1, MAX_SAMPLES)
         if stream_of(rng) == self._stream:  # with the season's own seed it would draw the real weather again
             rng = np.random.default_rng(rng.integers(2**63, size=2))

@@ -1,4 +1,4 @@
-"""Unlimited seasons, pieced together from stretches of recorded ones."""
+"""This module generates unlimited seasons by joining stretches of recorded ones (a block bootstrap)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ TRIAL_SEASONS = 1500
 
 @dataclass(frozen=True, eq=False)
 class GeneratedClimate(Climate):
-    """Each stretch of a season is copied whole from a recorded year, so all six variables move together.
+    """This climate copies each stretch whole from a recorded year, so all six variables move together.
 
     Stretches from unrelated years would average droughts away. So each season has a hidden wetness, and
     its stretches lean to the years of that rank. Over many seasons, every year is used equally often.
@@ -24,12 +24,12 @@ class GeneratedClimate(Climate):
 
     @classmethod
     def of(cls, recorded: Climate) -> "GeneratedClimate":
-        """The generator for some recorded seasons."""
+        """Return the climate that generates seasons from those of `recorded`."""
         return cls(recorded.keys, recorded.seasons, recorded.rain)
 
     @cached_property
     def persistence(self) -> float:
-        """How strongly stretches follow the hidden wetness: what gives the record's SD in summer rain."""
+        """Return how strongly stretches follow the hidden wetness, fitted to the SD of summer rain."""
         rain = self.seasons[..., RAIN]
         wanted = _summer(rain).std(ddof=1)
         spreads = [
@@ -39,7 +39,7 @@ class GeneratedClimate(Climate):
         return float(PERSISTENCES[np.abs(np.array(spreads) - wanted).argmin()])
 
     def generate(self, count: int, first: int, rng: np.random.Generator) -> np.ndarray:
-        """(count, days − first, 6) new seasons, before the rain model."""
+        """Return new seasons (count, days − first, 6), before the rain model is applied."""
         year, day = self._origins(count, self.persistence, rng)
         rows = year[:, first:] * self.seasons.shape[1] + day[:, first:]
         return self.seasons.reshape(-1, self.seasons.shape[2]).take(rows, axis=0)
@@ -59,7 +59,7 @@ class GeneratedClimate(Climate):
     def _origins(
         self, count: int, persistence: float, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For each day of `count` seasons, the recorded season and the day that it copies."""
+        """Return, for each day of `count` seasons, the recorded season and the day that it copies."""
         years, days, _ = self.seasons.shape
         shape = count, days // STRETCH_DAYS + 2
         wetness, noise = rng.standard_normal((count, 1)), rng.standard_normal(shape)
@@ -75,6 +75,6 @@ class GeneratedClimate(Climate):
 
 
 def _summer(rain: np.ndarray) -> np.ndarray:
-    """The totals of `rain` (seasons, days) over the part of a season in which a crop uses most water."""
+    """Sum `rain` (seasons, days) over the part of a season in which a crop uses most water."""
     days = rain.shape[1]
     return rain[:, days // 6 : days * 3 // 4].sum(axis=1)

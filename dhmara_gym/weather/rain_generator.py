@@ -1,4 +1,4 @@
-"""A seasonal wet/dry Markov chain with gamma amounts, fitted to a record."""
+"""This module generates rain with a seasonal Markov chain of wet and dry days, and gamma amounts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,27 +14,49 @@ WET_DAY = 0.1  # mm
 
 
 def months(start_day: int, days: int) -> np.ndarray:
-    """The month, from 0, of each of `days` days from a day of the year. Leap days are ignored."""
+    """Return the month, from 0, of each of `days` days from a day of the year. Leap days are ignored."""
     return _MONTH_OF_DAY[(start_day - 1 + np.arange(days)) % 365]
 
 
 @dataclass(frozen=True, eq=False)
 class RainGenerator:
-    """Daily rain. Each attribute has one value per calendar month."""
+    """A rain generator draws daily rain. Each attribute has one value for each calendar month.
+
+    Attributes:
+        wet_after_dry: The chance that a dry day is followed by a wet one.
+        wet_after_wet: The chance that a wet day is followed by a wet one.
+        shape: The shape of the gamma distribution of a wet day's rain above 0.1 mm.
+        scale: The scale of that distribution, in mm.
+
+    Example:
+        >>> from dhmara_gym import wageningen
+        >>> generator = RainGenerator.fit(wageningen(), years=[1980, 1981])
+        >>> generator.sample(2, start_day=120, days=30, rng=np.random.default_rng(0)).shape
+        (2, 30)
+    """
 
     wet_after_dry: np.ndarray
     wet_after_wet: np.ndarray
     shape: np.ndarray
-    scale: np.ndarray  # mm; a wet day has WET_DAY plus a gamma amount
+    scale: np.ndarray
 
     @classmethod
     def fit(
         cls, record: WeatherRecord, years: Sequence[int] | None = None, start_day: int = 1, days: int = 365
     ) -> "RainGenerator":
-        """Fit to `days` days from `start_day` in each of `years`, by default the whole record.
+        """Fit a generator to a record's rain.
 
         The gamma is fitted by its moments, which keeps the monthly totals. A month with fewer than
         five days of a kind borrows the estimate from all months.
+
+        Args:
+            record: The recorded weather.
+            years: The years to fit to, by default all of the record's.
+            start_day: The first day of the year that is used, counted from 1.
+            days: The number of days that are used in each year.
+
+        Returns:
+            The fitted generator.
         """
         rain = np.array([record.window(year, start_day, days)[:, RAIN] for year in years or record.years])
         if np.isnan(rain).all():
@@ -54,14 +76,32 @@ class RainGenerator:
         return cls(np.array(transitions[0]), np.array(transitions[1]), mean**2 / variance, variance / mean)
 
     def sample(self, count: int, start_day: int, days: int, rng: np.random.Generator) -> np.ndarray:
-        """(count, days) mm, starting from the chain's long-run share of wet days."""
+        """Draw daily rain, starting from the chain's long-run share of wet days.
+
+        Args:
+            count: The number of series.
+            start_day: The day of the year on which each starts, counted from 1.
+            days: The length of each series.
+            rng: The random generator.
+
+        Returns:
+            The rain in mm, with shape (count, days).
+        """
         month = months(start_day, days)
         wet = rng.random((count, days))
         _run_chain(wet, self.wet_after_dry[month], self.wet_after_wet[month], self._wet_share()[month[0]])
         return wet * (WET_DAY + rng.gamma(self.shape[month], self.scale[month], (count, days)))
 
     def mean(self, start_day: int, days: int) -> np.ndarray:
-        """(days,) the long-run mean of each day's month, in mm."""
+        """Give each day the long-run mean daily rain of its month.
+
+        Args:
+            start_day: The first day of the year, counted from 1.
+            days: The number of days.
+
+        Returns:
+            The rain in mm, with shape (days,).
+        """
         return (self._wet_share() * (WET_DAY + self.shape * self.scale))[months(start_day, days)]
 
     def _wet_share(self) -> np.ndarray:
@@ -69,6 +109,7 @@ class RainGenerator:
 
 
 def _sample(values: np.ndarray, eligible: np.ndarray, in_month: np.ndarray) -> np.ndarray:
+    """Return the month's eligible values, or those of all months if it has fewer than five."""
     own = values[eligible & in_month]
     return own if len(own) >= 5 else values[eligible] if eligible.any() else np.zeros(1)
 

@@ -1,4 +1,4 @@
-"""A seven-day forecast of rain with a weather service's skill.
+"""This module forecasts seven days of rain with the skill of a weather service.
 
 A day's rain is turned into a normal score by its rank in the climate. The signal is that score plus noise.
 """
@@ -8,19 +8,20 @@ from scipy.special import ndtr, ndtri
 
 from dhmara_gym.weather.climate import Climate
 
-#: Between signal and score, by lead. They match the SEEPS skill of ECMWF's IFS; see docs/weather.md.
+#: The correlation between signal and score, by lead.
+#: These match the SEEPS skill of ECMWF's IFS; see docs/weather.md.
 CORRELATION = np.array([0.71, 0.68, 0.65, 0.59, 0.52, 0.43, 0.34])
 RESIDUAL_SD = np.sqrt(1 - CORRELATION**2)  # the SD of the score, given the signal
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 
 
 class SevenDay:
-    """A `Forecaster`."""
+    """This `Forecaster` signals the normal score of each day's rain, with noise that grows with lead."""
 
     leads = len(CORRELATION)
 
     def issue(self, rain: np.ndarray, climate: Climate, rng: np.random.Generator) -> np.ndarray:
-        """Each signal is the next morning's for the same day plus noise, so old forecasts add nothing."""
+        """Make each signal the next morning's for that day plus noise, so old forecasts add nothing."""
         days = len(rain)
         signal = np.append(_scores(rain, climate.rain_ranks, rng), np.zeros(self.leads))
         signals, nearer = np.empty((days + 1, self.leads)), 1.0
@@ -41,7 +42,7 @@ class SevenDay:
     def sample(
         self, signal: np.ndarray, rain: np.ndarray, day: int, climate: Climate, rng: np.random.Generator
     ) -> np.ndarray:
-        """The climate's own sample serves as the noise, which keeps its wet and dry spells."""
+        """Use the climate's own sample as the noise, which keeps its wet and dry spells."""
         days = day + np.arange(len(signal))
         noise = _scores(rain, climate.rain_ranks[days], rng)
         scores = CORRELATION[: len(signal)] * signal + RESIDUAL_SD[: len(signal)] * noise
@@ -49,7 +50,7 @@ class SevenDay:
 
 
 def _scores(rain: np.ndarray, ranks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The normal scores of `rain` (..., days). Ties, such as dry days, get a random place among equals."""
+    """Return the normal scores of `rain` (..., days). Ties, such as dry days, are broken at random."""
     below = (ranks < rain[..., None]).sum(axis=-1)
     equal = (ranks == rain[..., None]).sum(axis=-1)
     share = (below + rng.random(rain.shape) * equal) / ranks.shape[1]
@@ -57,5 +58,6 @@ def _scores(rain: np.ndarray, ranks: np.ndarray, rng: np.random.Generator) -> np
 
 
 def _amounts(scores: np.ndarray, days: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """Turn normal scores back into mm of rain."""
     count = ranks.shape[1]
     return ranks[days, np.minimum(ndtr(scores) * count, count - 1).astype(int)]

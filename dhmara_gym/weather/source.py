@@ -1,4 +1,4 @@
-"""Drawing a season: its real weather, and the forecasts that will be issued in it."""
+"""This module draws a season: its real weather, its forecasts, and its errors in soils and readings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,36 +14,39 @@ from dhmara_gym.weather.forecast import Forecast, Forecaster
 from dhmara_gym.weather.generated import GeneratedClimate
 from dhmara_gym.weather.record import RAIN, describe_spans
 
-# MERGED: What chance hides from a farmer in a season, besides the weather.
+NO_YEAR = 0  # the year of a generated season
 
 
 class FieldNoise(NamedTuple):
-    """One season's."""
+    """This holds how one season's soils differ from the soil map, and its moisture readings' errors."""
 
-    holding: np.ndarray  # (m,) the water that each soil holds, over the map's
+    holding: np.ndarray  # (m,) the water that each soil holds, as a multiple of the soil map's value
     reading_errors: np.ndarray  # (days + 1, m) each morning's error in moisture
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """The SD of the logarithm of `holding`, and that of `reading_errors`, on a farm of so many `fields`."""
+    """This says how uncertain a farm's soils and moisture readings are.
+
+    Attributes:
+        soil: The standard deviation of the logarithm of `FieldNoise.holding`.
+        reading: The standard deviation of `FieldNoise.reading_errors`.
+        fields: The number of fields.
+    """
 
     soil: float
     reading: float
     fields: int
 
     def draw(self, days: int, rng: np.random.Generator) -> FieldNoise:
-        """The map is right on average, and so are the readings."""
+        """Draw one season's noise. The soil map is right on average, and so are the readings."""
         holding = rng.lognormal(-(self.soil**2) / 2, self.soil, self.fields)
         return FieldNoise(holding, rng.normal(0, self.reading, (days + 1, self.fields)))
 
 
-NO_YEAR = 0  # of a generated season
-
-
 @dataclass(frozen=True, eq=False)
 class Season:
-    """One season's real weather. Only the simulator and hindsight references read it."""
+    """This holds one season's real weather. Only the simulator and hindsight references read it."""
 
     station: str
     year: int
@@ -61,13 +64,13 @@ class Season:
             vars(self)["field_noise"] = vars(self).pop("surprises")
 
     def forecast(self, day: int) -> Forecast:
-        """The forecast on the morning of a day of the season."""
+        """Return the forecast on the morning of a day of the season."""
         signal = self.signals[day, : len(self.weather) - day].copy()
         return Forecast(self.climate, day, signal, self.stream, self.forecaster)
 
     @cached_property
     def rain_forecasts(self) -> np.ndarray:
-        """(days + 1, leads) each morning's point forecast of rain."""
+        """Return each morning's point forecast of rain, with shape (days + 1, leads)."""
         if not self.signals.size:
             return forecast.by_lead(self.climate.point[:, RAIN])
         return self.forecaster.expected(self.signals, 0, self.climate)
@@ -75,7 +78,7 @@ class Season:
 
 @dataclass(frozen=True, eq=False)
 class WeatherSource:
-    """The seasons of one split.
+    """A weather source draws the seasons of one split, such as the training or the test years.
 
     Attributes:
         real: Where the seasons come from.
@@ -94,17 +97,17 @@ class WeatherSource:
 
     @property
     def is_generated(self) -> bool:
-        """Whether a season is a new one, unless a recorded year is asked for."""
+        """Return whether seasons are newly generated, unless a recorded year is asked for."""
         return isinstance(self.real, GeneratedClimate)
 
     def generated(self) -> "WeatherSource":
-        """The same with unlimited seasons, as weather kind `generated` has them."""
+        """Return this source with unlimited seasons, as weather kind `generated` has them."""
         if self.is_generated or not self.short_range:
             return self
         return replace(self, real=GeneratedClimate.of(self.real), known=GeneratedClimate.of(self.known))
 
     def draw(self, rng: np.random.Generator, year: int | None = None, station: str | None = None) -> Season:
-        """A season. All its randomness is drawn here, so actions cannot change it."""
+        """Draw a season. All its randomness is drawn here, so actions cannot change it."""
         stream = forecast.stream_of(rng)
         choices = self._matching(year, station)
         index = choices[int(rng.integers(len(choices)))]
@@ -119,7 +122,7 @@ class WeatherSource:
         return Season(*key, weather, rain.T, signals, climate, stream, self.forecaster, field_noise)
 
     def redraw(self, season: Season, day: int, rng: np.random.Generator) -> Season:
-        """The same season up to the morning of `day`, and from there a future drawn from its forecast.
+        """Keep a season up to the morning of `day`, and draw the rest anew from its forecast.
 
         Hidden soils and reading errors are drawn anew.
         """

@@ -1,4 +1,4 @@
-"""The records that ship with the package. `data/README.md` gives their origin and credit."""
+"""This module loads the records that ship with the package. `data/README.md` gives origin and credit."""
 
 import functools
 from importlib import resources
@@ -27,20 +27,31 @@ TEST_YEARS = {
 
 
 def usual_split(name: str) -> dict[str, tuple[int, ...]]:
-    """A station's `train_years` and `test_years`. Wageningen's are in the scenario files."""
+    """Return a station's `train_years` and `test_years`. Wageningen's are in the scenario files."""
     test = tuple(map(int, TEST_YEARS[name].split()))
     return {"train_years": tuple(year for year in YEARS[name] if year not in test), "test_years": test}
 
 
 def station(name: str) -> WeatherRecord:
-    """The record of "wageningen", "champion", "iowa", "cordoba" or "tunis". Its values are read-only."""
+    """Load the weather record of a station that ships with the package.
+
+    Args:
+        name: One of "wageningen", "champion", "iowa", "cordoba" and "tunis".
+
+    Returns:
+        The station's daily record. Its values are read-only.
+
+    Example:
+        >>> station("cordoba").name
+        'Córdoba'
+    """
     if name not in STATIONS:
         raise unknown("station", name, STATIONS)
     return _stored(name) if name in OTHERS else wageningen()
 
 
 def is_shipped(record: WeatherRecord) -> bool:
-    """Whether a record is a station's, and not a user's."""
+    """Return whether a record is a station's, and not a user's."""
     return any(record is station(name) for name in STATIONS if OTHERS.get(name, "Wageningen") == record.name)
 
 

@@ -17,8 +17,7 @@ from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, input_files
 from dhmara_cli.output import json_option, print_json, print_table, printable, progress_bar
 from dhmara_gym import Farm, FarmEnv, InputError, View, load_scenario
-from dhmara_gym.render.frame import date_of
-from dhmara_gym.render.units import money, product_unit, volume_unit
+from dhmara_gym.render.frame import date_of, money, product_unit, volume_unit
 
 FILE = click.Path(path_type=Path)
 
@@ -78,7 +77,7 @@ def command(
     """Play one season, and write its work schedule and a figure."""
     # These bring in matplotlib and Pillow, which `dhmara --help` should not wait for.
     from dhmara_baselines.reports.season_figure import write_figure
-    from dhmara_gym.render.animation import Animation
+    from dhmara_gym.render.export import Animation
     from dhmara_gym.render.style import check_figure_name
 
     files = {"schedule": schedule, "figure": figure} | ({"gif": gif} if gif else {})

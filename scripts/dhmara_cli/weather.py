@@ -24,7 +24,7 @@ def command(file: str, hints: dict[str, Any], plot: Path | None, as_json: bool) 
     record = read_weather(file, **hints)
     summary = summarise(record)
     if plot:
-        from dhmara_gym.render.weather_figure import write_weather_figure  # it brings in matplotlib
+        from dhmara_gym.render.export import write_weather_figure  # it brings in matplotlib
 
         check_outputs([plot], weather_files(Path(file).expanduser()))
         write_weather_figure(record, plot)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dhmara_gym import Farm
 from dhmara_gym.allocation.fleet import Fleet
-from dhmara_gym.render.units import dose_unit, volume_unit
+from dhmara_gym.render.frame import dose_unit, volume_unit
 
 Table = tuple[list[str], list[list[str]]]
 

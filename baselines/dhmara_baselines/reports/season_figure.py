@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from dhmara_baselines.reports.season_record import SeasonRecord
 from dhmara_gym.render import style
-from dhmara_gym.render.units import volume_unit
+from dhmara_gym.render.frame import volume_unit
 from dhmara_gym.support.files import atomic_path
 
 MOST_NAMES = 40

@@ -9,8 +9,7 @@ import numpy as np
 
 from dhmara_gym import FarmEnv, View
 from dhmara_gym.allocation.plan import Visit
-from dhmara_gym.render.frame import date_of
-from dhmara_gym.render.pooling import Pooling
+from dhmara_gym.render.frame import Pooling, date_of
 from dhmara_gym.support.files import atomic_path, spreadsheet_text
 
 MOST_ROWS = 400  # of moisture; a larger farm's fields are pooled

@@ -57,12 +57,12 @@ def test_the_heuristic_and_its_bound_enclose_the_optimum():
 def test_a_search_that_is_cut_short_gives_back_its_visits_and_a_lower_bound():
     _, *problem, _ = crowded(machines=40)
     fleet = Allocator(*problem, 12).fleet
-    market, visits = heuristic.new_market(fleet), np.zeros(40, np.int64)
-    heuristic.set_prices(market, fleet.capacity[:, 0] + 1e-3)
-    price, least = heuristic.cheapest_cover(market, np.array([2000.0]), np.inf, visits)
-    assert 1999.99 < least < price == pytest.approx(visits @ market.price)
+    supply, visits = heuristic.new_supply(fleet), np.zeros(40, np.int64)
+    heuristic.set_prices(supply, fleet.capacity[:, 0] + 1e-3)
+    price, least = heuristic.cheapest_cover(supply, np.array([2000.0]), np.inf, visits)
+    assert 1999.99 < least < price == pytest.approx(visits @ supply.price)
     assert fleet.can_serve(visits[None], np.array([[2000.0]]))
-    assert (market.left == fleet.visits).all()
+    assert (supply.left == fleet.visits).all()
 
 
 def test_a_crowded_farm_gets_a_close_plan_that_is_served_whole_and_one_note(no_scip, caplog):
@@ -88,7 +88,7 @@ def test_a_request_that_plainly_does_not_fit_is_left_to_be_trimmed(no_scip):
 def test_an_undecided_request_loses_only_what_did_not_fit(monkeypatch):
     monkeypatch.setattr(bounded, "BY_PATTERNS", (0, 0))
     monkeypatch.setattr(
-        heuristic, "_find_rents", lambda plan, _: (np.zeros(2), np.inf, plan.must)
+        heuristic, "_find_multipliers", lambda plan, _: (np.zeros(2), np.inf, plan.must)
     )  # no proof
     allocator = Allocator(np.tile([[0], [1], [2]], (3, 1, 1)), [[3, 3, 1]], [1, 1, 1], 1)
     assert sorted(allocator.serve(np.array([2, 2, 2])).choice) == [1, 2, 2]
@@ -99,8 +99,8 @@ def test_scip_stops_at_its_node_limit(monkeypatch):
     monkeypatch.setattr(bounded, "BY_PATTERNS", (np.inf, 1))
     nodes, run = [], scip.run_interruptibly
 
-    def counted(model, brief):
-        run(model, brief)
+    def counted(model, quick):
+        run(model, quick)
         nodes.append(model.getNTotalNodes())
 
     monkeypatch.setattr(scip, "run_interruptibly", counted)
@@ -122,10 +122,10 @@ def test_ctrl_c_stops_scip_and_prints_nothing(monkeypatch, capfd):
     models, run = [], scip.run_interruptibly
     ctrl_c = threading.Timer(0.1, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
 
-    def interrupted(model, brief):
+    def interrupted(model, quick):
         models.append(model)
         ctrl_c.start()
-        run(model, brief)
+        run(model, quick)
 
     monkeypatch.setattr(scip, "run_interruptibly", interrupted)
     monkeypatch.setattr(scip, "STOP_POLLS", 3000)

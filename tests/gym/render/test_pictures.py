@@ -8,10 +8,9 @@ import pytest
 from PIL import Image
 
 from dhmara_gym import ClientModel, FarmEnv, FarmVectorEnv
-from dhmara_gym.render.animation import Animation
-from dhmara_gym.render.pooling import Pooling
+from dhmara_gym.render.export import Animation
+from dhmara_gym.render.frame import Pooling, money
 from dhmara_gym.render.style import MOISTURE, short
-from dhmara_gym.render.units import money
 
 SHAPE = (720, 1280, 3)
 MAP, TIMETABLE = np.s_[88:638, 56:756], np.s_[88:378, 880:1248]

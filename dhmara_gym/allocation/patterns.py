@@ -1,4 +1,4 @@
-"""The ways to serve each bid, and the few of them that can be part of an optimum.
+"""This module lists the ways to serve each bid, and keeps the few that can be part of an optimum.
 
 A *pattern* is the number of visits that one client gets from each kind of machine in a day.
 An *option* is a client, one of its bids, and a pattern that carries that bid with no visit to spare.
@@ -22,9 +22,9 @@ CLIENT, BID, PATTERN, NEXT = range(4)  # columns of an option
 
 
 class VisitPatterns(NamedTuple):
-    """What stays the same from day to day."""
+    """This lists the P patterns and the doses that each can carry. It is the same every day."""
 
-    patterns: np.ndarray  # (P, kinds), cheapest and shortest first
+    counts: np.ndarray  # (P, kinds) the visits of each pattern, cheapest and shortest first
     cost: np.ndarray  # (P,)
     places: np.ndarray  # (P,) how many clients are worth keeping for each pattern
     dose_id: np.ndarray  # (m, s) index of each bid's dose among the distinct doses, or ZERO_DOSE
@@ -33,19 +33,19 @@ class VisitPatterns(NamedTuple):
 
 
 class Shortlist(NamedTuple):
-    """One day's options. Pattern p owns the entries from p · width, best first."""
+    """This holds one day's options. Pattern p owns the entries from p · width, best first."""
 
     options: np.ndarray  # (P · width, 4); NEXT links the options of one client, ending in −1
     gain: np.ndarray  # (P · width,) over the client's zero bid, net of the visits' cost
     filled: np.ndarray  # (P,)
-    bar: np.ndarray  # (P,) the gain to beat for a place
+    threshold: np.ndarray  # (P,) the gain to beat for a place
     best: np.ndarray  # (P,) scratch for one client
     best_bid: np.ndarray  # (P,)
     head: np.ndarray  # (m,) each client's first option, or −1
 
 
 def find_visit_patterns(doses: np.ndarray, fleet: Fleet) -> VisitPatterns | None:
-    """The menu for `doses` (m, s, r), or None if the patterns are too many to list."""
+    """Return the patterns that serve `doses` (m, s, r), or None if they are too many to list."""
     clients, bids, resources = doses.shape
     distinct, dose_id = np.unique(doses.reshape(-1, resources), axis=0, return_inverse=True)
     kinds = len(fleet.cost)
@@ -74,22 +74,23 @@ def find_visit_patterns(doses: np.ndarray, fleet: Fleet) -> VisitPatterns | None
     return VisitPatterns(patterns, patterns @ fleet.cost, places, dose_id, first, serving)
 
 
-def new_shortlist(menu: VisitPatterns) -> Shortlist:
-    """Working memory for `shortlist`."""
-    patterns, size = len(menu.cost), len(menu.cost) * int(menu.places.max(initial=0))
+def new_shortlist(patterns: VisitPatterns) -> Shortlist:
+    """Return an empty `Shortlist` for `shortlist` to fill."""
+    count, size = len(patterns.cost), len(patterns.cost) * int(patterns.places.max(initial=0))
     return Shortlist(
         np.zeros((size, 4), np.int64),
         np.zeros(size),
-        np.zeros(patterns, np.int64),
-        np.zeros(patterns),
-        np.zeros(patterns),
-        np.zeros(patterns, np.int64),
-        np.zeros(len(menu.dose_id), np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count, np.int64),
+        np.zeros(len(patterns.dose_id), np.int64),
     )
 
 
 @inlined
 def _is_minimal(dose: np.ndarray, pattern: np.ndarray, total: np.ndarray, capacity: np.ndarray) -> bool:
+    """Return whether a pattern, which carries `total`, carries `dose` with no visit to spare."""
     for resource in range(len(dose)):
         if total[resource] < dose[resource]:
             return False
@@ -107,6 +108,7 @@ def _is_minimal(dose: np.ndarray, pattern: np.ndarray, total: np.ndarray, capaci
 def _minimal_patterns(
     doses: np.ndarray, patterns: np.ndarray, totals: np.ndarray, capacity: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """List each dose's minimal patterns, as the arrays `first` and `serving` of `VisitPatterns`."""
     first = np.zeros(len(doses) + 1, np.int64)
     serving = []
     for d in range(len(doses)):
@@ -129,12 +131,12 @@ def _insert(short: Shortlist, start: int, places: int, pattern: int, client: int
         place -= 1
     short.gain[place] = rank
     short.options[place, CLIENT], short.options[place, BID] = client, short.best_bid[pattern]
-    short.bar[pattern] = short.gain[start + filled - 1] if filled == places else 0.0
+    short.threshold[pattern] = short.gain[start + filled - 1] if filled == places else 0.0
 
 
 @compiled
 def shortlist(
-    values: np.ndarray, cost_weight: float, menu: VisitPatterns, short: Shortlist, choice: np.ndarray
+    values: np.ndarray, cost_weight: float, patterns: VisitPatterns, short: Shortlist, choice: np.ndarray
 ) -> bool:
     """Keep each pattern's best clients. A bid of value −inf is not on offer.
 
@@ -142,36 +144,36 @@ def shortlist(
     a client is left without options.
     """
     clients, bids = values.shape
-    patterns = len(menu.cost)
-    width = len(short.gain) // max(patterns, 1)
-    for p in range(patterns):
-        short.filled[p], short.bar[p], short.best[p] = 0, 0.0, -np.inf
+    count = len(patterns.cost)
+    width = len(short.gain) // max(count, 1)
+    for p in range(count):
+        short.filled[p], short.threshold[p], short.best[p] = 0, 0.0, -np.inf
     for j in range(clients):
         idle, idle_bid = -np.inf, -1
         for k in range(bids):
-            if menu.dose_id[j, k] == ZERO_DOSE and values[j, k] > idle:
+            if patterns.dose_id[j, k] == ZERO_DOSE and values[j, k] > idle:
                 idle, idle_bid = values[j, k], k
         choice[j], short.head[j] = idle_bid, -1
         for k in range(bids):
-            dose, value = menu.dose_id[j, k], values[j, k]
+            dose, value = patterns.dose_id[j, k], values[j, k]
             if dose != ZERO_DOSE:
-                for index in range(menu.first[dose], menu.first[dose + 1]):
-                    p = menu.serving[index]
+                for index in range(patterns.first[dose], patterns.first[dose + 1]):
+                    p = patterns.serving[index]
                     short.best_bid[p] = k if value > short.best[p] else short.best_bid[p]
                     short.best[p] = max(value, short.best[p])
-        for p in range(patterns):
+        for p in range(count):
             best, short.best[p] = short.best[p], -np.inf
             if choice[j] >= 0:
-                rank = best - idle - cost_weight * menu.cost[p]
+                rank = best - idle - cost_weight * patterns.cost[p]
             else:
                 rank = MUST_SERVE if best > -np.inf else 0.0
-            if rank > short.bar[p]:
-                _insert(short, p * width, menu.places[p], p, j, rank)
-    for p in range(patterns - 1, -1, -1):
+            if rank > short.threshold[p]:
+                _insert(short, p * width, patterns.places[p], p, j, rank)
+    for p in range(count - 1, -1, -1):
         for option in range(p * width, p * width + short.filled[p]):
             j = short.options[option, CLIENT]
             if choice[j] < 0:
-                short.gain[option] = values[j, short.options[option, BID]] - cost_weight * menu.cost[p]
+                short.gain[option] = values[j, short.options[option, BID]] - cost_weight * patterns.cost[p]
             short.options[option, PATTERN], short.options[option, NEXT] = p, short.head[j]
             short.head[j] = option
     for j in range(clients):  # noqa: SIM110  (numba has no generators)
@@ -181,20 +183,23 @@ def shortlist(
 
 
 @inlined
-def list_request(levels: np.ndarray, menu: VisitPatterns, short: Shortlist) -> bool:
-    """List the options for exactly the bids `levels`. False if they cannot all be served."""
+def list_request(levels: np.ndarray, patterns: VisitPatterns, short: Shortlist) -> bool:
+    """List the options for exactly the bids `levels`. Return False if they cannot all be served."""
     option = 0
     for j in range(len(levels)):
-        dose, short.head[j] = menu.dose_id[j, levels[j]], -1
+        dose, short.head[j] = patterns.dose_id[j, levels[j]], -1
         if dose != ZERO_DOSE:
-            first, last = menu.first[dose], menu.first[dose + 1]
+            first, last = patterns.first[dose], patterns.first[dose + 1]
             if first == last or option + last - first > len(short.gain):
                 return False
             for index in range(last - 1, first - 1, -1):
-                short.options[option, BID], short.options[option, PATTERN] = levels[j], menu.serving[index]
+                short.options[option, BID], short.options[option, PATTERN] = (
+                    levels[j],
+                    patterns.serving[index],
+                )
                 short.options[option, NEXT], short.gain[option] = (
                     short.head[j],
-                    -menu.cost[menu.serving[index]],
+                    -patterns.cost[patterns.serving[index]],
                 )
                 short.head[j] = option
                 option += 1

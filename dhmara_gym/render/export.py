@@ -1,15 +1,17 @@
-"""A weather record in one figure: every day over the time of year, where a wrong unit or date stands out."""
+"""This module writes pictures to files: a GIF of a season, and a figure of a weather record."""
 
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 from dhmara_gym.render import style
 from dhmara_gym.support.files import atomic_path
 from dhmara_gym.weather.readers.estimates import above_atmosphere, day_of_year
 from dhmara_gym.weather.record import WeatherRecord
 
+LAST_PAUSE = 2000  # ms
 LABELS = (
     "Radiation (MJ/m²)",
     "Tmin (°C)",
@@ -20,8 +22,30 @@ LABELS = (
 )
 
 
+class Animation:
+    """This collects pictures for a GIF. Reducing each to 256 colours takes a third of the memory."""
+
+    def __init__(self, fps: int) -> None:
+        self._pause = round(1000 / fps)
+        self._pictures: list[Image.Image] = []
+
+    def add(self, pixels: np.ndarray) -> None:
+        """Append an `rgb_array` frame."""
+        self._pictures.append(Image.fromarray(pixels).quantize(255, Image.Quantize.FASTOCTREE))
+
+    def write(self, path: str | Path) -> None:
+        """Write a GIF that loops, resting on the last picture."""
+        first, *rest = self._pictures
+        pauses = [self._pause] * len(rest) + [LAST_PAUSE]
+        with atomic_path(path) as scratch:
+            first.save(scratch, "GIF", save_all=True, append_images=rest, duration=pauses, loop=0)
+
+
 def write_weather_figure(record: WeatherRecord, path: Path) -> None:
-    """Draw a record, in the format of the path's suffix."""
+    """Draw a record, in the format of the path's suffix.
+
+    Every day is plotted against the time of year, so that a wrong unit or date stands out.
+    """
     style.check_figure_name(path)
     days = np.datetime64(record.first_day) + np.arange(len(record.values))
     dots = {
