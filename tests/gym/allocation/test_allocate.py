@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from dhmara_gym import InfeasibleError, InputError, allocate, check_schedule
+from dhmara_gym.allocation import patterns
 
 SOLVERS = ["dp", "scip", "bilinear"]
 
@@ -46,7 +47,7 @@ def assert_sound(plan, values, doses, capacity, visit_cost, slots):
 @pytest.mark.parametrize("solver", [*SOLVERS, "scip without patterns"])
 def test_solvers_agree_with_brute_force(solver, monkeypatch):
     if solver not in SOLVERS:
-        monkeypatch.setattr("dhmara_gym.allocation.patterns.MAX_PATTERNS", -1)
+        monkeypatch.setattr(patterns, "MAX_PATTERNS", -1)
     rng, infeasible = np.random.default_rng(0), 0
     for _ in range(300):
         problem = random_problem(rng)
@@ -71,7 +72,7 @@ def test_pruning_keeps_the_optimum_among_many_clients(monkeypatch):
             (rng.normal(size=(40, 4)), doses, np.array([[1, 1, 2.5]]), np.array([0.1, 0.1, 0.3]), 3)
         )
     pruned = [allocate(*problem, solver="dp") for problem in problems]
-    monkeypatch.setattr("dhmara_gym.allocation.patterns.MAX_PATTERNS", -1)
+    monkeypatch.setattr(patterns, "MAX_PATTERNS", -1)
     for plan, problem in zip(pruned, problems, strict=True):
         assert plan.objective == pytest.approx(allocate(*problem).objective)
         assert_sound(plan, *problem)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dhmara_gym import InputError, allocate, check_schedule
-from dhmara_gym.allocation import dp
+from dhmara_gym.allocation import dp, patterns
 
 SOLVERS = ["scip", "scip by counts", "scip without dp", "bilinear"]
 
@@ -54,7 +54,7 @@ def test_the_gap_covers_the_distance_to_the_optimum(solver, change, factor, monk
     problems = [problem(rng, change, factor) for _ in range(2)]
     optima = [allocate(*each, solver="dp").objective for each in problems]
     if solver == "scip by counts":
-        monkeypatch.setattr("dhmara_gym.allocation.patterns.MAX_PATTERNS", -1)
+        monkeypatch.setattr(patterns, "MAX_PATTERNS", -1)
     if solver == "scip without dp":
         monkeypatch.setattr(dp, "MAX_TRANSITIONS", -1)
     for each, optimum in zip(problems, optima, strict=True):
