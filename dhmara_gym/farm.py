@@ -1,4 +1,7 @@
-"""The D-H-MARA of Definition 1, without its disturbances."""
+"""A farm's fields, machines and prices, and the layout of its observation.
+
+This is the allocation problem of the paper's Definition 1, without the weather.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -19,13 +22,17 @@ PAST_FEATURES = ("time", "rain_yesterday", "rain_last_week", "temperature_yester
 
 
 def weather_features(forecast_days: int) -> tuple[str, ...]:
-    """The names of the time, the recent weather and the forecast."""
+    """Return the names of the features for the time, the recent weather and the forecast."""
     return (*PAST_FEATURES, *(f"rain_forecast_{lead}" for lead in range(forecast_days)))
 
 
 @dataclass(frozen=True)
 class ObservationLayout:
-    """A flat observation holds the features of the `farm`, then those of a `field` for each of `fields`."""
+    """The names and the order of an observation's features.
+
+    A flat observation holds the features of the `farm`, and then those of a `field` once for each of the
+    `fields`.
+    """
 
     farm: tuple[str, ...]
     field: tuple[str, ...]
@@ -37,13 +44,15 @@ class ObservationLayout:
         return len(self.farm) + self.fields * len(self.field)
 
     def split(self, observation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Views of observations (..., size): the farm's features, and the fields' (..., m, features)."""
+        """Split observations (..., size) into views of the farm's features and the fields' (..., m,
+        features).
+        """
         head = len(self.farm)
         shape = (*observation.shape[:-1], self.fields, len(self.field))
         return observation[..., :head], observation[..., head:].reshape(shape)
 
     def farm_columns(self, names: Sequence[str]) -> list[int]:
-        """The places of some of the farm's features."""
+        """Return the columns of some of the farm's features."""
         for name in names:
             if name not in self.farm:
                 raise unknown("farm feature", name, self.farm)
@@ -52,48 +61,72 @@ class ObservationLayout:
 
 @dataclass(frozen=True, eq=False)
 class Farm(ReadOnlyArrays):
-    """All that a policy may know before the season starts. It holds no weather, and is read-only.
+    """All that a policy may know before the season starts. It holds no weather, and it is read-only.
 
-    Doses, states and products are per hectare. Capacities and budgets are volumes, such as mm·ha.
+    A farm has m fields, n machines, r resources, p products and s dose levels, and a field's state has o
+    numbers. Doses, states and products are per hectare. Capacities and budgets are volumes, such as mm·ha.
+
+    Attributes:
+        name: The scenario's name.
+        clients: The fields' models and areas.
+        initial_states: The fields' states (m, o) on the first day.
+        doses: The amounts (s, r) of each dose level. Level 0 is nothing.
+        capacity: The most (r, n) that each machine delivers in a visit. The paper writes C_max.
+        visit_cost: The cost (n,) of a visit by each machine. The paper writes σ.
+        slots: The visits that a machine can make in a day. The paper writes q.
+        product_price: The price (p,) of each product. The paper writes π.
+        resource_price: The price (r,) of each resource. The paper writes ρ.
+        budget: The most (r,) of each resource for the season. It is infinite where there is no limit.
+        start_day: The day of the year on which the season starts.
+        days: The most days that a season can have. The paper writes T.
+        field_names: The fields' names. The machines, resources and products have such lists too.
+        forecast_days: The days ahead for which the observation gives a rain forecast.
+        reading_error: The standard deviation of a moisture reading.
+
+    Example:
+        >>> from dhmara_gym import load_scenario
+        >>> farm = load_scenario("farm").farm
+        >>> len(farm.area), farm.doses.ravel().tolist()
+        (20, [0.0, 10.0, 20.0, 30.0])
     """
 
     name: str
     clients: Clients
-    initial_states: np.ndarray  # (m, o)
-    doses: np.ndarray  # (s, r); level 0 is nothing
-    capacity: np.ndarray  # C_max (r, n), per visit
-    visit_cost: np.ndarray  # σ (n,)
-    slots: int  # q
-    product_price: np.ndarray  # π (p,)
-    resource_price: np.ndarray  # ρ (r,)
-    budget: np.ndarray  # (r,) for the season; infinite where there is none
-    start_day: int  # day of the year
-    days: int  # T, the longest that a season can be
+    initial_states: np.ndarray
+    doses: np.ndarray
+    capacity: np.ndarray
+    visit_cost: np.ndarray
+    slots: int
+    product_price: np.ndarray
+    resource_price: np.ndarray
+    budget: np.ndarray
+    start_day: int
+    days: int
     field_names: tuple[str, ...]
     machine_names: tuple[str, ...]
     resource_names: tuple[str, ...]
     product_names: tuple[str, ...]
     forecast_days: int = LEADS
-    reading_error: float = 0.0  # the SD of a moisture reading, on the scale from wilting point to capacity
+    reading_error: float = 0.0
 
     @property
     def area(self) -> np.ndarray:
-        """(m,) in hectares."""
+        """The area (m,) of each field in hectares."""
         return self.clients.area
 
     @cached_property
     def volumes(self) -> np.ndarray:
-        """(m, s, r) what each dose level takes from the machines on each field: ū."""
+        """The volumes (m, s, r) that each dose level takes on each field. The paper writes ū."""
         return read_only(self.area[:, None, None] * self.doses)
 
     @cached_property
     def fleet(self) -> Fleet:
-        """The machines by kind."""
+        """The machines, grouped by kind."""
         return Fleet.of(self.capacity, self.visit_cost, self.slots)
 
     @cached_property
     def layout(self) -> ObservationLayout:
-        """The observation's features by name."""
+        """The names and the order of the observation's features."""
         budgets = (f"budget_{resource}" for resource in range(len(self.budget)))
         return ObservationLayout(
             (*weather_features(self.forecast_days), *budgets), self.clients.feature_names, len(self.area)
@@ -113,17 +146,25 @@ class Farm(ReadOnlyArrays):
             check_shape(f"the farm's {name}", getattr(self, name), shape)
 
     def allocator(self, solver: str = "auto", time_limit: float | None = None) -> Allocator:
-        """An allocator for this farm's doses and machines. Its `solve(values)` gives a `Plan`."""
+        """Prepare `allocate` for this farm's doses and machines.
+
+        Args:
+            solver: "scip", "dp", "bilinear" or "auto", as for `allocate`.
+            time_limit: The seconds that SCIP may take on a day. By default its work is bounded instead.
+
+        Returns:
+            An allocator, whose `solve(values)` gives a `Plan`.
+        """
         return Allocator(self.volumes, self.capacity, self.visit_cost, self.slots, solver, time_limit)
 
     def visit_price(self) -> np.ndarray:
-        """(r,) the fleet's visit cost per unit delivered. The resources on a machine share its cost."""
+        """Return the fleet's visit cost (r,) per unit delivered. Resources on one machine share its cost."""
         carries = self.capacity > 0
         cost = carries @ (self.visit_cost / np.maximum(carries.sum(axis=0), 1))
         return cost / np.maximum(self.capacity.sum(axis=1), 1e-12)
 
     def cheapest_visits(self) -> np.ndarray:
-        """(m, s) the cost of each dose's visits on a day with no other work; inf if none can serve it."""
+        """Return the cost (m, s) of each dose's visits on an idle day, or infinity if none can serve it."""
         areas, area_of = np.unique(self.area, return_inverse=True)
         cost = np.full((len(areas), len(self.doses)), np.inf)
         for row, area in enumerate(areas):
@@ -134,13 +175,15 @@ class Farm(ReadOnlyArrays):
         return cost[area_of]
 
     def fields(self, states: np.ndarray, day: int) -> FieldBatch:
-        """All fields in `states` (m, o), `day` days into the season."""
+        """Return all the fields, given their `states` (m, o) and the `day` counted from the season's
+        start.
+        """
         return FieldBatch(self.clients, states, self.start_day + day)
 
     def worth(self, fields: FieldBatch) -> np.ndarray:
-        """(k,) what each field's products would sell for."""
+        """Return what the products of each of the `fields` would sell for, in €."""
         return fields.area * (fields.products @ self.product_price)
 
     def levels_of(self, delivered: np.ndarray) -> np.ndarray:
-        """(m,) the dose levels that a step's `delivered` (m, r) stands for."""
+        """Return the dose levels (m,) that a step's `delivered` (m, r) stands for."""
         return (delivered[:, None] == self.doses).all(axis=2).argmax(axis=1)

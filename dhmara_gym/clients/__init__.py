@@ -1,1 +1,1 @@
-"""What a machine serves: the protocol of a model, its checks, and batches of mixed models."""
+"""Clients are what the machines serve: fields, or anything else that has a `ClientModel`."""

@@ -1,4 +1,4 @@
-"""A farm's clients, of mixed models, behind one batched interface."""
+"""A farm's clients as one batch, also when they follow different models."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ UNNAMED = "unnamed"  # a feature of a model that gives no names
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The clients that share a model: their rows in a batch, and the size of their state."""
+    """The clients that share one model, with their rows in the batch and the length of their state."""
 
     model: SimulatedModel
     rows: np.ndarray
@@ -27,7 +27,10 @@ class Part:
 
 
 class Clients(ReadOnlyArrays):
-    """A list of clients. States are (k, o), padded with zeros to the widest model."""
+    """A list of clients with their models and areas.
+
+    Their states form one array (k, o), which is padded with zeros to the length of the longest state.
+    """
 
     def __init__(
         self, parts: Sequence[Part], area: np.ndarray, products: int, features: Sequence[str]
@@ -37,7 +40,7 @@ class Clients(ReadOnlyArrays):
 
     @property
     def divisible(self) -> np.ndarray:
-        """(k,) whether each takes any part of a dose."""
+        """For each client, whether a part of a dose does a part of its good."""
         marked = np.zeros(len(self.area), bool)
         for part in self.parts:
             marked[part.rows] = part.model.divisible
@@ -45,11 +48,11 @@ class Clients(ReadOnlyArrays):
 
     @property
     def area_feature(self) -> np.ndarray:
-        """(k,) the area as an agent sees it."""
+        """Each client's area, scaled to lie between 0 and 1 for the observation."""
         return self.area / (self.area + AREA_SCALE)
 
     def take(self, rows: np.ndarray) -> "Clients":
-        """The clients at `rows`, which may repeat."""
+        """Return the clients at `rows`, which may repeat."""
         if len(self.parts) == 1:
             parts = [Part(self.parts[0].model.take(rows), np.arange(len(rows)), self.parts[0].width)]
         else:
@@ -62,11 +65,11 @@ class Clients(ReadOnlyArrays):
         return Clients(parts, self.area[rows], self.product_count, self.feature_names)
 
     def tiled(self, times: int) -> "Clients":
-        """The whole list, several times over."""
+        """Return the whole list, repeated so many times."""
         return self.take(np.tile(np.arange(len(self.area)), times))
 
     def with_area(self, area: np.ndarray) -> "Clients":
-        """The same clients in other sizes."""
+        """Return the same clients with other areas."""
         return Clients(self.parts, area, self.product_count, self.feature_names)
 
     def is_like(self, other: "Clients") -> bool:
@@ -79,7 +82,7 @@ class Clients(ReadOnlyArrays):
         )
 
     def step(self, states: np.ndarray, delivered: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
-        """Tomorrow's states under `weather` (k, 6). Finished clients keep theirs."""
+        """Return tomorrow's states under `weather` (k, 6). Finished clients keep their state."""
         if len(self.parts) == 1 and states.shape[1] == self.parts[0].width:
             return self.parts[0].model.step(states, delivered, weather, day)
         following = states.copy()
@@ -89,7 +92,7 @@ class Clients(ReadOnlyArrays):
         return following
 
     def products(self, states: np.ndarray) -> np.ndarray:
-        """(..., k, p) the products per unit of area: H z."""
+        """Return the products (..., k, p) per hectare that the states hold. The paper writes H z."""
         products = np.zeros((*states.shape[:-1], self.product_count))
         for part in self.parts:
             rows, product_map = self._rows(part), part.model.product_map
@@ -97,7 +100,7 @@ class Clients(ReadOnlyArrays):
         return products
 
     def observe(self, states: np.ndarray, day: int) -> np.ndarray:
-        """(k, features) each client's part of the observation."""
+        """Return each client's part of the observation, with shape (k, features)."""
         check_shape("the fields' states", states, (len(self.area), states.shape[-1]))
         features = np.zeros((len(states), len(self.feature_names)), np.float32)
         features[:, 0] = ~self.ask(states, lambda model: model.finished)
@@ -109,7 +112,7 @@ class Clients(ReadOnlyArrays):
         return features
 
     def ask(self, states: np.ndarray, method: Callable[[ClientModel], Any]) -> np.ndarray:
-        """(k,) what one of the models' methods says about each state."""
+        """Call the same method of every model, and return the answers (k,) in the clients' order."""
         answers = [method(part.model)(states[self._rows(part), : part.width]) for part in self.parts]
         if len(answers) == 1:
             return np.asarray(answers[0])
@@ -124,11 +127,21 @@ class Clients(ReadOnlyArrays):
 
 @dataclass(frozen=True, eq=False)
 class FieldBatch:
-    """Fields on one day, as base policies and value functions get them. Each array has a row per field.
+    """Some fields on one day, as base policies and value functions get them.
+
+    Each array has a row for each field.
 
     Attributes:
-        state: (k, o) the raw states. For wheat, the columns are `dhmara_gym.STATE_NAMES`.
+        clients: The fields' models and areas.
+        state: The raw states (k, o). For LINTUL2, the columns are `dhmara_gym.STATE_NAMES`.
         day: The day of the year.
+
+    Example:
+        >>> from dhmara_gym import load_scenario
+        >>> farm = load_scenario("farm").farm
+        >>> fields = farm.fields(farm.initial_states, day=0)
+        >>> len(fields), fields.moisture.min().round(2).item()
+        (20, 1.0)
     """
 
     clients: Clients
@@ -140,22 +153,22 @@ class FieldBatch:
 
     @property
     def area(self) -> np.ndarray:
-        """In hectares."""
+        """Each field's area in hectares."""
         return self.clients.area.copy()
 
     @cached_property
     def active(self) -> np.ndarray:
-        """False once a field is ripe."""
+        """Whether each field is still growing. It is False once the field is ripe."""
         return ~self.clients.ask(self.state, lambda model: model.finished)
 
     @cached_property
     def moisture(self) -> np.ndarray:
-        """0 at wilting point and 1 at field capacity."""
+        """Each root zone's moisture, which is 0 at wilting point and 1 at field capacity."""
         return self.clients.ask(self.state, lambda model: model.moisture)
 
     @cached_property
     def development(self) -> np.ndarray:
-        """0 until emergence and 1 at ripeness."""
+        """Each crop's development, which is 0 until emergence and 1 at ripeness."""
         return self.clients.ask(self.state, lambda model: model.development)
 
     @cached_property
@@ -165,10 +178,10 @@ class FieldBatch:
 
     @cached_property
     def products(self) -> np.ndarray:
-        """(k, p) per hectare; for wheat, the grain so far in t/ha."""
+        """The products (k, p) per hectare. For LINTUL2 that is the yield so far in t/ha."""
         return self.clients.products(self.state)
 
     @cached_property
     def features(self) -> np.ndarray:
-        """(k, features) the field's part of the environment's observation."""
+        """Each field's part of the environment's observation, with shape (k, features)."""
         return self.clients.observe(self.state, self.day)

@@ -1,4 +1,4 @@
-"""A guard around a user's client model, so that a fault is named where it happens."""
+"""Checks every answer of a user's client model, so that an error names the method at fault."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from dhmara_gym.errors import InputError
 
 
 class CheckedModel(SimulatedModel):
-    """Hands `model` copies of the states, and refuses attributes and answers that break the protocol."""
+    """Wraps a user's `model`. It passes copies of the states, and refuses answers that break the protocol."""
 
     def __init__(self, model: ClientModel, products: int, start_day: int) -> None:
         self.model, self._name = model, type(model).__name__

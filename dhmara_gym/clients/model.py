@@ -1,4 +1,4 @@
-"""The protocol for a client: the paper's dynamics f̃ and product map H."""
+"""The base class of a client model. In the paper, it is the dynamics f̃ and the product map H."""
 
 from abc import ABC, abstractmethod
 
@@ -6,7 +6,9 @@ import numpy as np
 
 
 class ClientModel(ABC):
-    """A kind of client. All methods take a batch `states` (k, o), and amounts are per unit of area.
+    """Subclass this to have the machines serve something other than LINTUL2 fields.
+
+    All methods take a batch of `states` with shape (k, o), and amounts are per unit of area.
 
     A model keeps no state of its own and draws no random numbers: all chance comes in through the
     weather, so that a policy can try futures on a copy of the states.
@@ -17,7 +19,16 @@ class ClientModel(ABC):
         state_scale: (o,) the largest value to expect of each state, for the default `observe`.
         feature_names: A name for each column of `observe`, by which trained policies are matched.
         divisible: Whether a part of a dose does a part of its good, and `deficit` is finite. Bids then
-            count on a share of the machines on later days, as those of wheat do.
+            count on a share of the machines on later days, as those of LINTUL2 fields do.
+
+    Example:
+        >>> class Tank(ClientModel):
+        ...     initial_state, product_map, state_scale = np.zeros(1), np.ones((1, 1)), np.full(1, 100)
+        ...
+        ...     def step(self, states, delivered, weather, day):
+        ...         return 0.9 * states + delivered
+        >>> Tank().step(np.array([[10.0]]), np.array([[5.0]]), np.zeros((1, 6)), day=60)
+        array([[14.]])
     """
 
     initial_state: np.ndarray
@@ -28,24 +39,34 @@ class ClientModel(ABC):
 
     @abstractmethod
     def step(self, states: np.ndarray, delivered: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
-        """Tomorrow's states, given today's `delivered` (k, r), `weather` (k, 6) and day of the year."""
+        """Move the clients on by one day.
+
+        Args:
+            states: The states (k, o) this morning.
+            delivered: What each client gets today of each resource, with shape (k, r).
+            weather: Each client's weather today (k, 6), with the columns `dhmara_gym.WEATHER_COLUMNS`.
+            day: The day of the year.
+
+        Returns:
+            Tomorrow's states (k, o).
+        """
 
     def observe(self, states: np.ndarray, day: int) -> np.ndarray:
-        """What an agent sees of each client: (k, features), between 0 and 1."""
+        """Return what an agent sees of each client: an array (k, features) of numbers from 0 to 1."""
         return states / self.state_scale
 
     def finished(self, states: np.ndarray) -> np.ndarray:
-        """(k,) True for clients that take no more steps. By default all run to the season's end."""
+        """Return whether each client takes no more steps. By default all run to the season's end."""
         return np.zeros(len(states), bool)
 
     def moisture(self, states: np.ndarray) -> np.ndarray:
-        """(k,) from 0 (in dire need) to 1 (wants nothing). Only rules of thumb read it."""
+        """Return each client's supply, from 0 (in dire need) to 1 (wants nothing). Only rules read it."""
         return np.zeros(len(states))
 
     def development(self, states: np.ndarray) -> np.ndarray:
-        """(k,) from 0 (not started) to 1 (ripe). Only rules of thumb read it."""
+        """Return each client's progress, from 0 (not started) to 1 (ripe). Only rules read it."""
         return np.full(len(states), 0.5)
 
     def deficit(self, states: np.ndarray) -> np.ndarray:
-        """(k,) the most of the first resource that is of use today. Only rules of thumb read it."""
+        """Return the most of the first resource that each client can use today. Only rules read it."""
         return np.full(len(states), np.inf)

@@ -1,4 +1,7 @@
-"""Running clients far ahead, each alone. Every model's part takes the fastest way that it has."""
+"""Rollouts simulate clients to the end of the season, each on its own, under a base policy.
+
+A model runs its rollouts in compiled code if it can, and otherwise day by day from Python.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -13,7 +16,7 @@ from dhmara_gym.weather.record import RAIN
 
 @dataclass(frozen=True, eq=False)
 class RolloutSpec:
-    """What lies ahead of k clients.
+    """The weather and the doses that a rollout of k clients assumes.
 
     Attributes:
         day: The first day, as a day of the year.
@@ -34,7 +37,7 @@ class RolloutSpec:
     whole_states: bool = False
 
     def of(self, rows: np.ndarray) -> "RolloutSpec":
-        """The spec of some of the clients."""
+        """Return the same for the clients at `rows`."""
         return replace(
             self, doses=self.doses[:, rows], rain=None if self.rain is None else self.rain[:, rows]
         )
@@ -66,7 +69,11 @@ def is_compiled(clients: Clients, base_policy: BasePolicy) -> bool:
 
 
 def roll_out(clients: Clients, states: np.ndarray, spec: RolloutSpec) -> tuple[np.ndarray, np.ndarray]:
-    """The final states (futures, k, o), and what the base policy gave (futures, k, r) per hectare."""
+    """Simulate the clients from `states` through every future of `spec`.
+
+    Returns:
+        The final states (futures, k, o), and what the base policy gave per hectare (futures, k, r).
+    """
     model, width = clients.parts[0].model, clients.parts[0].width
     rule = rule_for(spec.base_policy, model)
     if rule is None:  # a user's function sees all the clients at once

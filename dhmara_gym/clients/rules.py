@@ -30,6 +30,13 @@ class Rule:
         amount: mm a day, or one amount for each resource.
         start: Water only once development, from 0 at emergence to 1 at ripeness, is above this.
         stop: And no longer once it is above this.
+
+    Example:
+        >>> from dhmara_gym import load_scenario
+        >>> farm = load_scenario("farm").farm
+        >>> rule = Rule(trigger=0.4, amount=20)
+        >>> rule(farm.fields(farm.initial_states, day=0)).max().item()  # the soil starts full
+        0.0
     """
 
     trigger: float
@@ -45,12 +52,12 @@ class Rule:
 
     @cached_property
     def amounts(self) -> list[float]:
-        """`amount` for each of the first resources."""
+        """`amount` as a list, with an entry for each of the first resources."""
         return np.ravel(self.amount).astype(float).tolist()
 
     @cached_property
     def row(self) -> RuleRow:
-        """As kernels take it: trigger, amount of the first resource, start and stop."""
+        """The rule as kernels take it: trigger, amount of the first resource, start and stop."""
         return float(self.trigger), self.amounts[0], float(self.start), float(self.stop)
 
     def __call__(self, fields: FieldBatch) -> np.ndarray:
@@ -65,7 +72,7 @@ NOTHING = Rule(trigger=0, amount=0, stop=0)
 
 @dataclass(frozen=True)
 class TwoRules:
-    """One rule for the clients that take any part of a dose, and one for the others."""
+    """A base policy with one rule for clients that take any part of a dose, and one for the others."""
 
     divisible: Rule
     others: Rule
@@ -84,7 +91,7 @@ def rule_for(base_policy: BasePolicy, model: ClientModel) -> Rule | None:
 
 
 def base_doses(base_policy: BasePolicy, fields: FieldBatch, resources: int) -> np.ndarray:
-    """(k, r) a base policy's checked answer. Finished fields get nothing."""
+    """Call a base policy and check its doses (k, r). Finished fields get nothing."""
     answer = base_policy(fields)
     try:
         given = np.asarray(answer, dtype=float)

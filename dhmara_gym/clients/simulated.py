@@ -1,4 +1,4 @@
-"""A client model as the simulator and the planners use it, and what it can do faster than from Python."""
+"""What the simulator needs of a client model, beyond the methods that users write."""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -12,7 +12,7 @@ RuleRow = tuple[float, float, float, float]  # a `Rule` as kernels take it: trig
 
 
 class FarmArrays(NamedTuple):
-    """The simulator's arrays that a model works on, in place. The leading axis is the farm."""
+    """The simulator's arrays, which a `Stepper` changes in place. The first axis is the farm."""
 
     day: np.ndarray  # (N,) days since the start
     playing: np.ndarray  # (N,) whether it plays this day
@@ -26,7 +26,7 @@ class FarmArrays(NamedTuple):
 
 
 class FeatureColumns(NamedTuple):
-    """Where the models' features go: those of client j start in column `first + j * stride`."""
+    """Where in the observations a model writes. Client j's features start in column `first + j * stride`."""
 
     observations: np.ndarray  # (N, size)
     first: int
@@ -34,7 +34,7 @@ class FeatureColumns(NamedTuple):
 
 
 class RolloutResult(NamedTuple):
-    """Where a base policy takes k clients by the end of their seasons, per hectare."""
+    """What k clients have harvested and used per hectare at the end of a rollout."""
 
     products: np.ndarray  # (k, p)
     later: np.ndarray  # (k, r) what it gives them
@@ -42,12 +42,14 @@ class RolloutResult(NamedTuple):
 
     @classmethod
     def empty(cls, count: int, products: int, resources: int) -> "RolloutResult":
-        """To be filled."""
+        """Return a result of zeros, to be filled in."""
         return cls(np.zeros((count, products)), np.zeros((count, resources)), np.zeros(count, np.int64))
 
 
 class SimulatedModel(ClientModel):
-    """The defaults suit any model. One with compiled code overrides them, for its own part of a farm.
+    """A client model that the simulator can run on many farms at once.
+
+    The default methods suit any model, and a model with compiled code overrides them.
 
     Its `step` leaves finished clients as they are.
 
@@ -60,7 +62,7 @@ class SimulatedModel(ClientModel):
     never_delayed = False
 
     def take(self, rows: np.ndarray) -> "SimulatedModel":
-        """The model of its clients at `rows`. It differs only if clients have parameters of their own."""
+        """Return the model of the clients at `rows`. It differs only if they have their own parameters."""
         return self
 
     @abstractmethod
@@ -68,12 +70,12 @@ class SimulatedModel(ClientModel):
         """Whether a stepper made for this model can `begin` with the other."""
 
     def stepper(self, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray) -> "Stepper":
-        """What plays the day for its clients, which are at `rows` of every farm."""
+        """Return the `Stepper` for this model's clients, which are at `rows` of every farm."""
         return Stepper(self, farms, slots, rows)
 
 
 class Stepper:
-    """Grows and observes one model's clients on all farms, with one call for the farms on the same day."""
+    """Grows and observes one model's clients on all farms. Farms that are on the same day share a call."""
 
     def __init__(
         self, model: SimulatedModel, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray
@@ -81,7 +83,7 @@ class Stepper:
         self.model, self.farms, self.slots, self.rows = model, farms, slots, rows
 
     def begin(self, f: int, model: SimulatedModel) -> None:
-        """Farm `f` has new weather, and a `model` whose clients may have other parameters."""
+        """Take note that farm `f` starts a season with `model`, whose clients may have other soils."""
 
     def run_out(
         self, rule: RuleRow, farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
@@ -93,7 +95,7 @@ class Stepper:
         raise NotImplementedError
 
     def grow(self) -> None:
-        """Move the playing farms' states and `active` on by a day."""
+        """Move the states and `active` of the playing farms on by one day."""
         farms = self.farms
         for day, chosen in self._by_day(np.flatnonzero(farms.playing)):
             cells = np.ix_(chosen, self.rows)

@@ -58,7 +58,7 @@ SITE = STATES
     STOP_SUM,
     WATER_USED,
     DAYS_WAITED,
-    TERMS,  # from here, the fields of `kernel.Today`
+    TERMS,  # from here, the fields of `kernel.WeatherTerms`
 ) = range(SITE + VARIETY, SITE + VARIETY + 20)
 RAIN_TODAY, ROWS = TERMS, TERMS + 8
 
@@ -75,14 +75,14 @@ FAR = 1e30  # a knot beyond every temperature sum
 
 
 def new_block() -> np.ndarray:
-    """A zeroed block that starts on a cache line."""
+    """Return a block of zeros that starts on a cache line."""
     memory = np.zeros(ROWS * LANES + 8)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + ROWS * LANES]
 
 
 def site_row(soil: Soil, emergence_day: int, variety: int, maturity_sum: float) -> np.ndarray:
-    """One row of a site array."""
+    """Return the row of a site array for one field."""
     row = np.empty(MATURITY + 1)
     row[AIR_DRY], row[WILTING_POINT] = MM_PER_M * soil.air_dry, MM_PER_M * soil.wilting_point
     row[FIELD_CAPACITY], row[SATURATED] = MM_PER_M * soil.field_capacity, MM_PER_M * soil.saturated
@@ -94,7 +94,7 @@ def site_row(soil: Soil, emergence_day: int, variety: int, maturity_sum: float) 
 
 
 def variety_row(crop: Crop) -> np.ndarray:
-    """A crop's parameters as one row of numbers."""
+    """Return a crop's parameters as one row of numbers."""
     shares = (crop.root_share, crop.leaf_share, crop.grain_share, crop.stem_share)
     return np.concatenate(
         [
@@ -106,7 +106,10 @@ def variety_row(crop: Crop) -> np.ndarray:
 
 
 def _segments(knots: Sequence[float], columns: Sequence[Sequence[float]]) -> np.ndarray:
-    """Each segment's start, and each column's value and slope there, with flat ends added."""
+    """Turn a table into rows that hold a segment's start, and each column's value and slope there.
+
+    A flat segment is added at each end.
+    """
     table = np.zeros((MAX_TABLE_POINTS + 2, 1 + 2 * len(columns)))
     points, values = len(knots), np.transpose(columns)
     table[:, 0] = FAR
@@ -118,19 +121,21 @@ def _segments(knots: Sequence[float], columns: Sequence[Sequence[float]]) -> np.
 
 @inlined
 def crop_numbers(variety: np.ndarray) -> Any:
-    """A variety's numbers by name, held in registers."""
+    """Return a variety's numbers by name, as a tuple that the compiler keeps in registers."""
     return CropNumbers(*read_tuple(variety, 0, _NUMBER_COUNT))
 
 
 @inlined
 def at(row: int, lane: int) -> Any:
-    """Index into a block. It is unsigned, which spares the test for negative indices."""
+    """Return the index of a row and lane in a block. It is unsigned, so numba skips its test for
+    negatives.
+    """
     return np.uint64(row * LANES) + np.uint64(lane)
 
 
 @inlined
 def padded(lanes: int) -> int:
-    """`lanes` rounded up to whole vectors, since a loop's scalar remainder is slow."""
+    """Round `lanes` up to whole vectors, since the scalar remainder of a loop is slow."""
     return (lanes + VECTOR - 1) & -VECTOR
 
 

@@ -1,4 +1,4 @@
-"""The wheat of a batch of farms: its day and its features, each in one compiled call."""
+"""Compiled LINTUL2 for a batch of farms: grow them by a day, observe them, or run them to the harvest."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from dhmara_gym.support.jit import compiled, inlined
 
 @inlined
 def _run_length(rows: np.ndarray, varieties: np.ndarray, first: int) -> int:
-    """How many fields from `first` can share a block: neighbours on the farm, of one variety."""
+    """Count the fields from `first` that can share a block: neighbours on the farm with one variety."""
     count, most = 1, min(blocks.LANES, len(rows) - first)
     while (
         count < most
@@ -36,7 +36,11 @@ def grow_farms(
     block: np.ndarray,
     runs: np.ndarray,
 ) -> None:
-    """Runs of fields from several farms share a block. `runs` is scratch for their (farm, row, count)."""
+    """Grow the playing farms' fields by one day.
+
+    Neighbouring fields of one variety form a run, and runs from several farms share a block. `runs` is
+    working memory for the (farm, row, count) of each.
+    """
     f, first = 0, 0
     while f < len(farms.day):
         lanes, loaded, variety = 0, 0, -1
@@ -65,7 +69,7 @@ def grow_farms(
             lanes, loaded, first = lanes + blocks.padded(count), loaded + 1, first + count
         if lanes:
             advance(block, lanes, varieties[variety], True)
-            _hand_back(
+            _store_runs(
                 block,
                 runs[:loaded],
                 blocks.crop_numbers(varieties[variety]).maturity_sum,
@@ -75,9 +79,10 @@ def grow_farms(
 
 
 @inlined
-def _hand_back(
+def _store_runs(
     block: np.ndarray, runs: np.ndarray, maturity: float, states: np.ndarray, active: np.ndarray
 ) -> None:
+    """Copy each run's new states from the block to its farm, and mark the fields that are ripe."""
     lane = 0
     for run in range(len(runs)):
         f, row, count = runs[run, 0], runs[run, 1], runs[run, 2]
@@ -98,6 +103,7 @@ def observe_farms(
     first: int,
     last: int,
 ) -> None:
+    """Write the features of the fields on the farms from `first` to before `last`."""
     for f in range(first, last):
         site, date = sites[f if len(sites) > 1 else 0], start_day + day[f]
         for j in range(len(rows)):
@@ -106,23 +112,25 @@ def observe_farms(
             write_features(states[f, :, row], site[:, j], date, slots.observations[f], column)
 
 
-# MERGED: Running fields of many farms to their harvests in one block, each lane on its own day of its own season.
+# Running fields of many farms to their harvests in one block, each lane on its own day of its own season.
 
 RUN_LANES = 32  # a block waits for its slowest lane, so smaller ones waste less
 
 
 class SeasonTerms(NamedTuple):
-    """What the weather does to each variety, worked out once a season."""
+    """The `WeatherTerms` of every variety on every day, which are worked out once a season."""
 
     terms: np.ndarray  # (N, varieties, days + 1, TERMS); nothing happens on the day past the end
     stale: np.ndarray  # (N,) whether a farm has started a season since
 
 
 class FieldRuns(NamedTuple):
-    """k fields to run, best sorted by variety and then by development."""
+    """The k fields that `run_out` simulates, and its results. Sorting by variety and development is
+    fastest.
+    """
 
     farm: np.ndarray
-    place: np.ndarray  # among the wheat of its farm
+    place: np.ndarray  # among the LINTUL2 fields of its farm
     dose: np.ndarray  # today's; negative to follow the rule today too
     grain: np.ndarray  # these three are the results
     water: np.ndarray  # what the rule gave
@@ -140,7 +148,7 @@ def run_out(
     rule: tuple[float, float, float, float],
     lanes: FieldRuns,
 ) -> None:
-    """Follow a `rule` (trigger, amount, start, stop) under the real weather."""
+    """Run each field to its harvest under the real weather, watering it by `rule`."""
     first, alike = 0, len(sites) == 1
     while first < len(lanes.farm):
         count, variety = 0, -1
@@ -182,6 +190,7 @@ def _run_block(
     first: int,
     count: int,
 ) -> None:
+    """Run the `count` fields that are loaded in the block, each from its own farm's day."""
     days, width = farms.weather.shape[1], blocks.padded(count)
     own_rain, earliest = farms.season_rain.shape[2] > 1, days
     for lane in range(count):

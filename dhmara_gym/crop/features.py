@@ -1,4 +1,4 @@
-"""What an agent sees of a wheat field."""
+"""The numbers by which an agent sees a LINTUL2 field: its observation, and features for planning."""
 
 import numpy as np
 
@@ -41,20 +41,21 @@ def write_features(state: np.ndarray, site: np.ndarray, day: int, out: np.ndarra
 
 @compiled
 def observe_fields(states: np.ndarray, sites: np.ndarray, day: int, out: np.ndarray) -> None:
-    """Fill `out` (k, features)."""
+    """Write the `FEATURES` of k fields into `out` (k, features)."""
     for j in range(len(states)):
         write_features(states[j], sites[j], day, out[j], 0)
 
 
-# MERGED: A wheat field and the weather that it can expect, in numbers that mean the same on any farm.
+# The planning features describe a field and its expected weather in numbers that mean the same on any farm.
+# Stored networks list these names, so they cannot change.
 
-#: Water is in mm, and times in days from today. "Thirst" is what a closed canopy would transpire.
+#: Water is in mm, and times in days from today. "Thirst" is the demand: what a closed canopy would transpire.
 PLANNING_FEATURES = (
     "available_water",
     "holding_capacity",
     "net_thirst",  # less the rain, for as long as water pays
     "thirsty",  # 1 for that long
-    "dry",  # 1 if it is thirsty and short of water
+    "dry",  # 1 if water pays and the soil is dry
     "development",
     "leaf_area",
     "root_depth",
@@ -80,28 +81,30 @@ PLANNING_FEATURES = (
 )
 PLANNING_COUNT = len(PLANNING_FEATURES)
 LAST_STAGE, DRY = 0.85, 0.3  # the development after which water seldom pays; a moisture
-WARMTH, RAIN, THIRST, GROWTH = range(4)
+WARMTH, RAIN, DEMAND, GROWTH = range(4)
 
 
 @inlined
-def _add_up(weather: np.ndarray, day: int, variety: np.ndarray, sums: np.ndarray) -> None:
+def _accumulate(weather: np.ndarray, day: int, variety: np.ndarray, sums: np.ndarray) -> None:
+    """Fill `sums` with the running totals of warmth, rain, demand and growth."""
     for t in range(len(weather)):
         today = weather_terms(weather[t], day + t, variety, False)
         sums[WARMTH, t + 1] = sums[WARMTH, t] + today.warmth
         sums[RAIN, t + 1] = sums[RAIN, t] + today.rain
-        sums[THIRST, t + 1] = sums[THIRST, t] + max(today.wet_canopy, 0.0)
+        sums[DEMAND, t + 1] = sums[DEMAND, t] + max(today.wet_canopy, 0.0)
         sums[GROWTH, t + 1] = sums[GROWTH, t] + today.full_growth
 
 
 @inlined
 def _between(sums: np.ndarray, what: int, first: int, last: int) -> float:
+    """Return a quantity's total from day `first` to before day `last`."""
     end = sums.shape[1] - 1
     return float(sums[what, min(last, end)] - sums[what, min(first, end)])
 
 
 @inlined
 def _day_after(sums: np.ndarray, first: int, warmth: float) -> int:
-    """The day by which so much warmth has come since day `first`, or the season's end."""
+    """Return the day by which so much warmth has come since day `first`, or else the season's end."""
     day = first
     while day < sums.shape[1] - 1 and sums[WARMTH, day] - sums[WARMTH, first] < warmth:
         day += 1
@@ -118,12 +121,15 @@ def write_planning_features(
     sums: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` (k, `PLANNING_FEATURES`), for the `weather` (days, 6) from `day` on. `sums` (4, days + 1) is 0."""
+    """Write the `PLANNING_FEATURES` of k fields into `out`, for the `weather` (days, 6) from `day` on.
+
+    `sums` (4, days + 1) is working memory that starts as zeros.
+    """
     added = -1
     for j in range(len(states)):
         state, site, variety = states[j], sites[j], int(sites[j, blocks.VARIETY])
         if variety != added:
-            _add_up(weather, day, varieties[variety], sums)
+            _accumulate(weather, day, varieties[variety], sums)
             added = variety
         age, depth, maturity = state[blocks.TEMPERATURE_SUM], state[blocks.ROOT_DEPTH], site[blocks.MATURITY]
         up = min(max(int(site[blocks.EMERGENCE_DAY]) - day, 0), len(weather))
@@ -131,13 +137,13 @@ def write_planning_features(
         last = _day_after(sums, up, LAST_STAGE * maturity - age)
         holding = site[blocks.FIELD_CAPACITY] - site[blocks.WILTING_POINT]
         available = state[blocks.WATER] - site[blocks.WILTING_POINT] * depth
-        thirsty = 1.0 if last > 0 else 0.0
+        needs_water = 1.0 if last > 0 else 0.0
         row = (
             available,
             holding * depth,
-            _between(sums, THIRST, up, last) - _between(sums, RAIN, up, last),
-            thirsty,
-            thirsty if available < DRY * holding * depth else 0.0,
+            _between(sums, DEMAND, up, last) - _between(sums, RAIN, up, last),
+            needs_water,
+            needs_water if available < DRY * holding * depth else 0.0,
             age / maturity,
             state[blocks.LEAF_AREA],
             depth,
@@ -148,17 +154,17 @@ def write_planning_features(
             float(flowering),
             float(last),
             _between(sums, RAIN, 0, flowering),
-            _between(sums, THIRST, 0, flowering),
+            _between(sums, DEMAND, 0, flowering),
             _between(sums, RAIN, flowering, last),
-            _between(sums, THIRST, flowering, last),
+            _between(sums, DEMAND, flowering, last),
             _between(sums, GROWTH, flowering, last),
             _between(sums, RAIN, 0, 1),
             _between(sums, RAIN, 1, 2),
             _between(sums, RAIN, 2, 4),
             _between(sums, RAIN, 4, 7),
             _between(sums, RAIN, 7, 30),
-            _between(sums, THIRST, 0, 7),
-            _between(sums, THIRST, 7, 30),
+            _between(sums, DEMAND, 0, 7),
+            _between(sums, DEMAND, 7, 30),
             _between(sums, WARMTH, 0, 7),
         )
         for column in range(PLANNING_COUNT):

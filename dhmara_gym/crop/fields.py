@@ -1,4 +1,4 @@
-"""LINTUL2 fields as a client model."""
+"""LINTUL2 fields of any crop as a client model, which calls the compiled kernels."""
 
 import threading
 from collections.abc import Sequence
@@ -31,6 +31,8 @@ TONNES_PER_HECTARE = 0.01  # in 1 g/m²
 
 
 class _Scratch(threading.local):
+    """Working memory for the kernels. Each thread has its own."""
+
     def __init__(self) -> None:
         self.block = blocks.new_block()  # one for each thread
 
@@ -39,9 +41,10 @@ _scratch = _Scratch()
 
 
 class Lintul2Fields(CompiledModel):
-    """A fixed list of LINTUL2 fields: row i of every batch is field i.
+    """A fixed list of LINTUL2 fields. Row i of every batch of states belongs to field i.
 
-    The first resource is water in mm, and the first product is grain in t/ha.
+    The fields take the first resource as water in mm, and their product is the harvested dry matter in
+    t/ha.
     """
 
     product_map = TONNES_PER_HECTARE * np.eye(blocks.STATES)[[blocks.GRAIN]]
@@ -53,7 +56,7 @@ class Lintul2Fields(CompiledModel):
 
     @classmethod
     def of(cls, fields: Sequence[tuple[Crop, Soil, int]]) -> "Lintul2Fields":
-        """Fields given as (crop, soil, emergence day)."""
+        """Make the model from the (crop, soil, emergence day) of each field."""
         crops: dict[Crop, int] = {}
         sites = [
             blocks.site_row(soil, day, crops.setdefault(crop, len(crops)), crop.maturity_sum)
@@ -62,7 +65,7 @@ class Lintul2Fields(CompiledModel):
         return cls(np.array(sites), np.array([blocks.variety_row(crop) for crop in crops]))
 
     def take(self, rows: np.ndarray) -> "Lintul2Fields":
-        """The fields at `rows`, which may repeat."""
+        """Return the model of the fields at `rows`, which may repeat."""
         return Lintul2Fields(self.sites.take(rows, axis=0), self.varieties)
 
     def is_like(self, other: SimulatedModel) -> bool:
@@ -77,7 +80,7 @@ class Lintul2Fields(CompiledModel):
         return Lintul2Stepper(self, farms, slots, rows)
 
     def initial_states(self) -> np.ndarray:
-        """(fields, 9) bare soil at field capacity, and the seed's leaf weight."""
+        """Return the states (fields, 9) of bare soil at field capacity, with the seed's leaf weight."""
         states = np.zeros((len(self.sites), blocks.STATES))
         states[:, blocks.GREEN] = self._number("initial_leaf_area") / self._number("specific_leaf_area")
         states[:, blocks.ROOT_DEPTH] = self._number("initial_root_depth")
@@ -106,7 +109,9 @@ class Lintul2Fields(CompiledModel):
     def follow_rules(
         self, states: np.ndarray, spec: RolloutSpec, rules: np.ndarray, periods: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`fast_forward` with a `Rule.row` for each field, and each day in one of the `periods` (days,).
+        """Roll out like `fast_forward`, but with a rule for each field, and count the water by period.
+
+        `rules` holds a `Rule.row` for each field, and `periods` (days,) numbers the period of each day.
 
         Returns the final states (futures, k, 9) and the rules' water (futures, periods, k).
         """
@@ -139,7 +144,7 @@ class Lintul2Fields(CompiledModel):
         return features
 
     def planning_features(self, states: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
-        """(k, PLANNING_FEATURES) given the `weather` (days, 6) that is expected from `day` on."""
+        """Return the fields' `PLANNING_FEATURES`, given the `weather` (days, 6) expected from `day` on."""
         rows, sums = np.empty((len(states), len(PLANNING_FEATURES))), np.zeros((4, len(weather) + 1))
         check_shape("the weather", weather, (len(weather), len(COLUMNS)))
         write_planning_features(
@@ -162,7 +167,7 @@ class Lintul2Fields(CompiledModel):
         return np.maximum(full - states[:, blocks.WATER], 0)
 
     def _checked(self, states: np.ndarray) -> np.ndarray:
-        """A copy of `states` that the kernels can work on."""
+        """Return a copy of `states` that the kernels can work on."""
         check_shape("the fields' states", states, (len(self.sites), blocks.STATES))
         return np.array(states, float, order="C")
 
@@ -173,7 +178,7 @@ class Lintul2Fields(CompiledModel):
 
 
 class Lintul2Stepper(Stepper):
-    """`Stepper`, in the kernel."""
+    """Grows and observes the LINTUL2 fields of all farms, with one compiled call for each."""
 
     _run_out: Bound | None
 
@@ -243,8 +248,10 @@ class Lintul2Stepper(Stepper):
 
 
 def lintul2_of(clients: Clients, user: str) -> Lintul2Fields:
-    """The model of clients that are all wheat. `user` names what needs that."""
+    """Return the model of a farm whose fields all use LINTUL2. `user` names, for the error, what needs
+    that.
+    """
     model = clients.parts[0].model
     if len(clients.parts) > 1 or not isinstance(model, Lintul2Fields):
-        raise InputError(f"{user} is for farms with wheat alone, and some fields have another model")
+        raise InputError(f"{user} is for farms with LINTUL2 fields alone, and some fields have another model")
     return model

@@ -22,7 +22,7 @@ MIXED, EMERGED, ESTABLISHED, FLOWERED = range(4)
 
 
 class WeatherTerms(NamedTuple):
-    """What the day gives to the fields of one variety."""
+    """What one day's weather means for the fields of one variety."""
 
     rain: float  # mm; the equations read each lane's own, from the row RAIN_TODAY
     day: float  # of the year
@@ -38,7 +38,7 @@ TERMS = len(WeatherTerms._fields)
 
 
 class Plant(NamedTuple):
-    """One lane's crop in the morning."""
+    """The facts about one lane's crop that the morning's state implies."""
 
     age: float  # the temperature sum
     leaf_area: float
@@ -103,7 +103,7 @@ def _ageing(variety: np.ndarray, temperature: float) -> float:
 
 @inlined
 def weather_terms(weather: np.ndarray, day: int, variety: np.ndarray, seedlings: bool) -> WeatherTerms:
-    """All that a day's `weather` (6,) means to a variety. Without `seedlings`, their growth is left out."""
+    """Work out the terms of a day's `weather` (6,). Without `seedlings`, their growth is left out."""
     crop = blocks.crop_numbers(variety)
     temperature = (weather[TMIN] + weather[TMAX]) / 2
     wet_soil, wet_canopy = _penman(weather, temperature, crop)
@@ -118,7 +118,7 @@ def weather_terms(weather: np.ndarray, day: int, variety: np.ndarray, seedlings:
 
 @inlined
 def _today(shared: WeatherTerms | None, block: np.ndarray, i: int) -> WeatherTerms:
-    """The block's day, or without one the lane's own. The compiler keeps only the branch that applies."""
+    """Return the terms that the block shares, or else the lane's own. Only one branch is compiled."""
     if shared is None:
         row = blocks.TERMS
         return WeatherTerms(
@@ -136,7 +136,7 @@ def _today(shared: WeatherTerms | None, block: np.ndarray, i: int) -> WeatherTer
 
 @inlined
 def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
-    """The shares of radiation and light that pass the leaves. Also returns the range of temperature sums."""
+    """Work out how much radiation and light pass the leaves. Returns the range of temperature sums."""
     youngest, oldest = blocks.FAR, 0.0
     opaque = 40 / greatest(crop.radiation_extinction, crop.light_extinction)
     for i in range(wide(lanes)):
@@ -150,7 +150,7 @@ def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
 
 @inlined
 def _water(block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None) -> None:
-    """Interception, and how far dry or waterlogged soil holds evaporation and transpiration back."""
+    """Work out interception, and the losses that dry or waterlogged soil allows."""
     for i in range(wide(lanes)):
         today = _today(shared, block, i)
         wet_soil, wet_canopy = today.wet_soil, today.wet_canopy
@@ -178,7 +178,7 @@ def _water(block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None
 
 @inlined
 def _water_balance(block: np.ndarray, lanes: int) -> bool:
-    """Losses limited to the water there is, drainage and runoff. Returns whether any loss was limited."""
+    """Limit the losses to the water there is, then drain the excess. Returns whether any was limited."""
     limited = False
     for i in range(wide(lanes)):
         depth, loss = block[at(blocks.ROOT_DEPTH, i)], _possible_loss(block, i)
@@ -227,7 +227,7 @@ def _look_up_shares(block: np.ndarray, lanes: int, variety: np.ndarray, row: int
 
 @inlined
 def _stored_shares(block: np.ndarray, i: int) -> tuple[float, float, float, float]:
-    """What `_look_up_shares` found for a lane."""
+    """Return the shares that `_look_up_shares` stored for a lane."""
     root, leaf = block[at(blocks.ROOT_SHARE, i)], block[at(blocks.LEAF_SHARE, i)]
     return root, leaf, block[at(blocks.GRAIN_SHARE, i)], block[at(blocks.STEM_SHARE, i)]
 
@@ -292,7 +292,7 @@ def _deepen_roots(block: np.ndarray, i: int, crop: Any, plant: Plant) -> float:
 def _grow(
     block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None, segment: Any, stage: int
 ) -> None:
-    """Growth, leaves, roots and development. The compiler drops what a constant `stage` rules out."""
+    """Update growth, leaves, roots and development. The compiler drops what a constant `stage` rules out."""
     even, early, late = stage != MIXED, stage <= EMERGED, stage == FLOWERED
     for i in range(wide(lanes)):
         today = _today(shared, block, i)
@@ -320,7 +320,7 @@ def _grow(
 
 @inlined
 def _dry_matter(block: np.ndarray, lanes: int) -> None:
-    """The organs that have no effect on yield."""
+    """Update the weights of the organs that have no effect on yield."""
     for i in range(wide(lanes)):
         shoot_growth = block[at(blocks.SHOOT_GROWTH, i)]
         dying = block[at(blocks.DEATH_RATE, i)] * block[at(blocks.GREEN, i)]
@@ -340,7 +340,7 @@ def _soil(block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None,
 
 @inlined
 def _segment_of(variety: np.ndarray, age: float) -> int:
-    """Where the segment of the partitioning table starts that holds a temperature sum."""
+    """Find the row of the partitioning table whose segment holds the temperature sum `age`."""
     row = blocks.SHARE_TABLE
     while row < blocks.LAST_SHARE_ROW and variety[row + SHARE_WIDTH] <= age:
         row += SHARE_WIDTH
@@ -349,7 +349,7 @@ def _segment_of(variety: np.ndarray, age: float) -> int:
 
 @inlined
 def load_day(block: np.ndarray, first: int, count: int, today: WeatherTerms) -> None:
-    """Give some lanes their day, for `advance`."""
+    """Write a day's terms into `count` lanes from `first`, ready for `advance`."""
     for term in range(TERMS):
         for lane in range(first, first + count, VECTOR):
             fill_vector(block, at(blocks.TERMS + term, lane), today[term])
@@ -382,7 +382,10 @@ def advance(block: np.ndarray, lanes: int, variety: np.ndarray, all_organs: bool
 def advance_together(
     block: np.ndarray, lanes: int, variety: np.ndarray, weather: np.ndarray, day: int
 ) -> bool:
-    """`advance` for the grain alone, on one day for all lanes, with a shorter loop for each stage."""
+    """Advance a block faster than `advance` does, when all lanes share the day and only yield matters.
+
+    Each stage of development has its own shorter loop.
+    """
     crop = blocks.crop_numbers(variety)
     youngest, oldest = _canopy(block, lanes, crop)
     if youngest > crop.maturity_sum:

@@ -6,24 +6,33 @@ from typing import Annotated, Self
 import pydantic
 from pydantic import Field
 
-from dhmara_gym.support.settings import Fraction, NonNegative, Number, Positive, Settings
+from dhmara_gym.support.settings import Fraction, NonNegative, Number, Positive, Settings, described
 
 MAX_TABLE_POINTS = 16
 
 Rate = Annotated[float, Field(strict=True, ge=0, le=0.1)]
 Knots = Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_TABLE_POINTS)]
+Shares = tuple[Fraction, ...]
 
 
 class Soil(Settings):
-    """Water contents in m³/m³, from dry to wet, and the limits of the root zone."""
+    """The soil of a field: how much water it holds, and how deep roots can grow in it.
 
-    air_dry: Fraction = 0.08
-    wilting_point: Fraction = 0.23
-    field_capacity: Fraction = 0.36
-    wet: Fraction = 0.48  # above this, waterlogging reduces transpiration
-    saturated: Fraction = 0.55
-    max_drainage: NonNegative = 50.0  # mm/d
-    max_root_depth: Positive = 1.2  # m
+    Each parameter is a keyword argument. `Soil.model_fields` has its description and unit.
+
+    Example:
+        >>> sand = Soil(air_dry=0.02, wilting_point=0.06, field_capacity=0.17)
+        >>> round(1000 * (sand.field_capacity - sand.wilting_point))  # mm for the crop in a metre of soil
+        110
+    """
+
+    air_dry: Fraction = described(0.08, "The water content at which evaporation stops.", "m³/m³")
+    wilting_point: Fraction = described(0.23, "The water content at which roots take up nothing.", "m³/m³")
+    field_capacity: Fraction = described(0.36, "The water content above which water drains away.", "m³/m³")
+    wet: Fraction = described(0.48, "The water content above which roots lack air.", "m³/m³")
+    saturated: Fraction = described(0.55, "The water content above which water runs off.", "m³/m³")
+    max_drainage: NonNegative = described(50.0, "The most water that drains away in a day.", "mm/d")
+    max_root_depth: Positive = described(1.2, "The depth to which the soil lets roots grow.", "m")
 
     @pydantic.model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -35,39 +44,61 @@ class Soil(Settings):
 
 
 class Crop(Settings):
-    """A crop variety. Tables are linear between their points and flat outside them."""
+    """The parameters of a crop. Without arguments it is spring wheat.
 
-    base_temperature: Number = 0.0  # °C
-    anthesis_sum: Positive = 1110.0  # °C·d; roots stop and leaves start ageing
-    maturity_sum: Positive = 2080.0  # °C·d
-    initial_leaf_area: Positive = 0.012  # m²/m²
-    specific_leaf_area: Positive = 0.022  # m²/g
-    juvenile_growth_rate: Rate = 0.009  # 1/(°C·d)
-    juvenile_sum: NonNegative = 330.0  # °C·d
-    juvenile_leaf_area: NonNegative = 0.75  # m²/m²
-    shading_leaf_area: Positive = 4.0  # m²/m²
-    shading_death_rate: Fraction = 0.03  # 1/d
-    light_use_efficiency: NonNegative = 3.0  # g/MJ
-    active_radiation_share: Fraction = 0.5
-    light_extinction: Positive = 0.6
-    radiation_extinction: Positive = 0.5  # splits evaporation between soil and canopy
-    initial_root_depth: Positive = 0.1  # m
-    root_growth_rate: NonNegative = 0.012  # m/d
-    root_stress_offset: Positive = 0.5  # roots gain share once stress factor + offset < 1
-    interception: NonNegative = 0.25  # mm of rain per unit of leaf area
-    wet_canopy_saving: Fraction = 0.5  # transpiration saved per mm intercepted
-    transpiration_constant: Positive = 8.0  # mm/d; higher tolerates drier soil
-    critical_margin: Positive = 0.01  # m³/m³; stress starts at least this far above wilting
-    soil_albedo: Fraction = 0.15
-    canopy_albedo: Fraction = 0.25
+    Each parameter is a keyword argument. `Crop.model_fields` has its description and unit. Tables are
+    linear between their points and flat outside them.
 
-    share_sums: Knots = (0.0, 110.0, 275.0, 555.0, 780.0, 1055.0, 1160.0, 1305.0)  # °C·d
-    root_share: tuple[Fraction, ...] = (0.50, 0.50, 0.34, 0.12, 0.07, 0.03, 0.02, 0.0)
-    leaf_share: tuple[Fraction, ...] = (0.33, 0.33, 0.46, 0.44, 0.14, 0.0, 0.0, 0.0)
-    stem_share: tuple[Fraction, ...] = (0.17, 0.17, 0.20, 0.44, 0.79, 0.97, 0.0, 0.0)
-    grain_share: tuple[Fraction, ...] = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.98, 1.0)
-    ageing_temperatures: Knots = (10.0, 15.0, 30.0)  # °C
-    ageing_rate: tuple[Fraction, ...] = (0.03, 0.04, 0.09)  # 1/d
+    Example:
+        >>> Crop(maturity_sum=1900).maturity_sum
+        1900.0
+    """
+
+    base_temperature: Number = described(0.0, "The crop does not develop below this temperature.", "°C")
+    anthesis_sum: Positive = described(
+        1110.0, "The temperature sum at flowering, when roots stop and leaves start to age.", "°C·d"
+    )
+    maturity_sum: Positive = described(2080.0, "The temperature sum at which the crop is ripe.", "°C·d")
+    initial_leaf_area: Positive = described(0.012, "The leaf area index at emergence.", "m²/m²")
+    specific_leaf_area: Positive = described(0.022, "The area of a gram of new leaves.", "m²/g")
+    juvenile_growth_rate: Rate = described(0.009, "The relative growth of a seedling's leaves.", "1/(°C·d)")
+    juvenile_sum: NonNegative = described(330.0, "The temperature sum that ends the seedling stage.", "°C·d")
+    juvenile_leaf_area: NonNegative = described(0.75, "The leaf area that ends the seedling stage.", "m²/m²")
+    shading_leaf_area: Positive = described(4.0, "The leaf area above which leaves die of shade.", "m²/m²")
+    shading_death_rate: Fraction = described(0.03, "The largest share of leaves that dies of shade.", "1/d")
+    light_use_efficiency: NonNegative = described(3.0, "The dry matter made from intercepted light.", "g/MJ")
+    active_radiation_share: Fraction = described(0.5, "The share of the sun's radiation that leaves can use.")
+    light_extinction: Positive = described(0.6, "The extinction coefficient for light in the canopy.")
+    radiation_extinction: Positive = described(
+        0.5, "The extinction coefficient that splits evaporation between the soil and the canopy."
+    )
+    initial_root_depth: Positive = described(0.1, "The depth of the root zone at emergence.", "m")
+    root_growth_rate: NonNegative = described(0.012, "The speed at which roots go down.", "m/d")
+    root_stress_offset: Positive = described(
+        0.5, "Roots get a larger share of growth once the stress factor plus this is below 1."
+    )
+    interception: NonNegative = described(0.25, "The rain that a unit of leaf area catches.", "mm")
+    wet_canopy_saving: Fraction = described(0.5, "The transpiration saved by rain on the leaves.", "mm/mm")
+    transpiration_constant: Positive = described(
+        8.0, "The higher this is, the drier a soil it bears.", "mm/d"
+    )
+    critical_margin: Positive = described(0.01, "Stress starts at least this far above wilting.", "m³/m³")
+    soil_albedo: Fraction = described(0.15, "The share of the sun's radiation that bare soil reflects.")
+    canopy_albedo: Fraction = described(0.25, "The share of the sun's radiation that the canopy reflects.")
+
+    share_sums: Knots = described(
+        (0.0, 110.0, 275.0, 555.0, 780.0, 1055.0, 1160.0, 1305.0),
+        "The temperature sums at which the four shares of growth are given.",
+        "°C·d",
+    )
+    root_share: Shares = described((0.5, 0.5, 0.34, 0.12, 0.07, 0.03, 0.02, 0.0), "The share for roots.")
+    leaf_share: Shares = described((0.33, 0.33, 0.46, 0.44, 0.14, 0.0, 0.0, 0.0), "The share for leaves.")
+    stem_share: Shares = described((0.17, 0.17, 0.2, 0.44, 0.79, 0.97, 0.0, 0.0), "The share for stems.")
+    grain_share: Shares = described(
+        (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.98, 1.0), "The share for the harvested organ: grain, tuber or beet."
+    )
+    ageing_temperatures: Knots = described((10.0, 15.0, 30.0), "The points of `ageing_rate`.", "°C")
+    ageing_rate: Shares = described((0.03, 0.04, 0.09), "The share of leaves that dies of age.", "1/d")
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -88,7 +119,7 @@ class Crop(Settings):
 
     @property
     def shares(self) -> tuple[tuple[float, ...], ...]:
-        """The root, leaf, stem and grain tables."""
+        """The tables of the root, leaf, stem and grain shares."""
         return self.root_share, self.leaf_share, self.stem_share, self.grain_share
 
     def _check_table(self, knots: str, *columns: str) -> None:

@@ -1,4 +1,4 @@
-"""Running LINTUL2 over many fields: one day at a time, or to the end of the season."""
+"""Compiled LINTUL2 for a list of fields: step them by one day, or roll them out to the season's end."""
 
 from typing import Any
 
@@ -87,7 +87,7 @@ def load_rule(block: np.ndarray, lane: int, site: np.ndarray, rule: Any) -> None
 
 @inlined
 def _load_lanes(block: np.ndarray, states: np.ndarray, sites: np.ndarray, rules: np.ndarray) -> bool:
-    """Returns whether any of the rules ever waters."""
+    """Put fields and their rules into a block. Returns whether any of the rules ever waters."""
     watering = False
     for lane in range(blocks.padded(len(states))):
         field = min(lane, len(states) - 1)
@@ -98,7 +98,7 @@ def _load_lanes(block: np.ndarray, states: np.ndarray, sites: np.ndarray, rules:
 
 
 @inlined
-def _read_meters(block: np.ndarray, water: np.ndarray) -> None:
+def _collect_water_used(block: np.ndarray, water: np.ndarray) -> None:
     """Move what the rules have given into `water`."""
     for lane in range(len(water)):
         water[lane], block[at(blocks.WATER_USED, lane)] = block[at(blocks.WATER_USED, lane)], 0.0
@@ -138,7 +138,7 @@ def roll_out(
             period = 0
             for t in range(weather.shape[1]):
                 if periods[t] != period:
-                    _read_meters(block, later_water[future, period, first:last])
+                    _collect_water_used(block, later_water[future, period, first:last])
                     period = periods[t]
                 if t < len(doses):
                     for lane in range(count):
@@ -154,7 +154,7 @@ def roll_out(
                     growing = advance_together(block, lanes, variety, weather[future, t], day + t)
                 if not growing:
                     break
-            _read_meters(block, later_water[future, period, first:last])
+            _collect_water_used(block, later_water[future, period, first:last])
             for lane in range(count):
                 blocks.store_lane(block, lane, final[future, first + lane])
         first = last

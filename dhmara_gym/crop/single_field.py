@@ -1,4 +1,4 @@
-"""One field through one recorded season."""
+"""Simulates one field through one recorded season, without machines or prices."""
 
 import logging
 from dataclasses import dataclass
@@ -20,8 +20,14 @@ log = logging.getLogger("dhmara_gym")
 
 @dataclass(frozen=True, eq=False)
 class FieldSeason:
-    """The outcome of `simulate_field`. `states` maps each state's name to its value at the start of
-    each day, with the final state last."""
+    """The outcome of `simulate_field`.
+
+    Attributes:
+        yield_t_ha: The harvested dry matter.
+        irrigation_mm: All the water that was given.
+        days: How many days were simulated.
+        states: For each of `STATE_NAMES`, its value on every morning, and last its final value.
+    """
 
     yield_t_ha: float
     irrigation_mm: float
@@ -40,11 +46,26 @@ def simulate_field(
     crop: Crop | None = None,
     soil: Soil | None = None,
 ) -> FieldSeason:
-    """Grow one field under recorded weather, rainfed ("none") or kept at "field-capacity".
+    """Grow one field under recorded weather.
 
-    Days count from 1 January of `year` and run on past New Year. The crop emerges on day 60, or two
-    days after a later start. The season ends at ripeness or on `end_day`: day 300, or a year after
-    a start later than day 182.
+    Days count from 1 January of `year` and run on past New Year.
+
+    Args:
+        year: The year in which the season starts.
+        irrigation: "none" for a rainfed field, or "field-capacity" to refill the root zone every day.
+        weather: The record to use. By default it is Wageningen's.
+        start_day: The day on which the soil is at field capacity and the simulation starts.
+        emergence_day: The day on which the crop comes up: day 60, or two days after a later start.
+        end_day: The season ends at ripeness or on this day: day 300, or a year after a start past day 182.
+        crop: The crop's parameters. By default it is spring wheat.
+        soil: The soil's parameters. By default it is a clay.
+
+    Returns:
+        The yield in t/ha of dry matter, the irrigation in mm, and the states of every day.
+
+    Example:
+        >>> round(simulate_field(1991, "field-capacity").yield_t_ha, 2)
+        7.68
     """
     if irrigation not in REGIMES:
         raise unknown("irrigation", irrigation, REGIMES)

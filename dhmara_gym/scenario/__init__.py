@@ -1,1 +1,1 @@
-"""Scenario files: their schema, and the farm and weather built from them."""
+"""Reads and checks scenario files, and builds a farm and its weather from them."""

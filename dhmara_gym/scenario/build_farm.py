@@ -1,4 +1,4 @@
-"""From a validated scenario file to a `Farm`."""
+"""Builds a `Farm` from the checked settings of a scenario."""
 
 import inspect
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ FORECASTERS: dict[str, Forecaster] = {"five-day": FIVE_DAY, "seven-day": SevenDa
 
 
 def build_farm(file: ScenarioFile, folder: Path | None) -> Farm:
-    """The farm of a scenario. Users' models are also looked for in `folder`."""
+    """Build a scenario's farm. Users' own models are also looked for in `folder`."""
     clients, initial_states = _clients(file, folder)
     counts = [group.count for group in file.machines]
     return Farm(
@@ -48,7 +48,7 @@ def build_farm(file: ScenarioFile, folder: Path | None) -> Farm:
 
 
 def _names(groups: Sequence[Fields | Machines]) -> tuple[str, ...]:
-    """Each group's name, numbered where it is shared."""
+    """Name each member of the groups, with a number where a name is shared."""
     totals: dict[str, int] = {}
     numbered = []
     for group in groups:
@@ -59,14 +59,15 @@ def _names(groups: Sequence[Fields | Machines]) -> tuple[str, ...]:
 
 
 def _clients(file: ScenarioFile, folder: Path | None) -> tuple[Clients, np.ndarray]:
+    """Return the farm's clients and their initial states. All LINTUL2 fields form the first part."""
     group_of = np.repeat(np.arange(len(file.fields)), [group.count for group in file.fields])
     parts, starts = [], []
-    wheat_groups = [group for group in file.fields if group.model is None]
-    if wheat_groups:
+    crop_groups = [group for group in file.fields if group.model is None]
+    if crop_groups:
         rows = np.flatnonzero(np.array([group.model is None for group in file.fields])[group_of])
-        wheat = _wheat(wheat_groups)
-        parts.append(Part(wheat, rows, blocks.STATES))
-        starts.append(wheat.initial_states())
+        crops = _lintul2_fields(crop_groups)
+        parts.append(Part(crops, rows, blocks.STATES))
+        starts.append(crops.initial_states())
     for index, group in enumerate(file.fields):
         if group.model is not None:
             try:
@@ -89,12 +90,12 @@ def _clients(file: ScenarioFile, folder: Path | None) -> tuple[Clients, np.ndarr
     ), states
 
 
-def _wheat(groups: Sequence[Fields]) -> Lintul2Fields:
-    wheat = Lintul2Fields.of([(group.crop, group.soil, 0) for group in groups])
-    wheat = wheat.take(np.repeat(np.arange(len(groups)), [group.count for group in groups]))
+def _lintul2_fields(groups: Sequence[Fields]) -> Lintul2Fields:
+    crops = Lintul2Fields.of([(group.crop, group.soil, 0) for group in groups])
+    crops = crops.take(np.repeat(np.arange(len(groups)), [group.count for group in groups]))
     days = [np.resize(group.emergence_day, group.count) for group in groups]
-    wheat.sites[:, blocks.EMERGENCE_DAY] = np.concatenate(days)
-    return wheat
+    crops.sites[:, blocks.EMERGENCE_DAY] = np.concatenate(days)
+    return crops
 
 
 def _own_model(group: Fields, folder: Path | None) -> ClientModel:

@@ -1,4 +1,4 @@
-"""`check_clients`: a user's own client models against the protocol, beyond the shapes that loading checks."""
+"""Tests a user's own client models through whole seasons. Loading a scenario checks only their shapes."""
 
 import pickle
 
@@ -14,11 +14,18 @@ COPIES = 6  # each with its own weather and doses
 def check_clients(scenario: ScenarioLike) -> list[str]:
     """Put each of a scenario's own models through training seasons, with doses between the levels too.
 
+    Args:
+        scenario: A scenario in which some fields have a `model`, in any form that `load_scenario` takes.
+
     Returns:
         Notes on what is allowed but seldom meant. An empty list is good.
 
     Raises:
         InputError: A model breaks the protocol. The message names it, the day and the rule.
+
+    Example:
+        >>> check_clients("two-resources")
+        []
     """
     loaded = load_scenario(scenario)
     models = [part.model for part in loaded.farm.clients.parts if isinstance(part.model, CheckedModel)]

@@ -1,4 +1,4 @@
-"""Loading scenarios by name, from a file, or from a dictionary."""
+"""Loads a scenario by its name, from a file, or from a dictionary."""
 
 import logging
 import os
@@ -40,6 +40,10 @@ class Scenario:
         farm: What policies may know.
         sources: The seasons of the "train" and "test" splits.
         settings: The scenario file's content, with the defaults filled in.
+
+    Example:
+        >>> load_scenario("farm").source("test").real.years[:3]
+        (1977, 1978, 1979)
     """
 
     farm: Farm
@@ -47,7 +51,7 @@ class Scenario:
     settings: ScenarioFile
 
     def source(self, split: str) -> WeatherSource:
-        """The seasons of one split."""
+        """Return the source of the seasons of the "train" or the "test" split."""
         if split not in SPLITS:
             raise unknown("split", split, SPLITS)
         return self.sources[split]
@@ -66,6 +70,14 @@ def load_scenario(
         weather: A record to use in place of the scenario's: a station's name, a path, a DataFrame or a
             `WeatherRecord`. Unless the scenario's years suit it, years are chosen from it.
         overrides: Keys to change, such as `{"weather": {"kind": "markov"}}`. Lists are replaced whole.
+
+    Returns:
+        The scenario, which any environment or comparison takes.
+
+    Example:
+        >>> scenario = load_scenario("farm", overrides={"resources": [{"price": 2, "budget": 3000}]})
+        >>> scenario.farm.budget.tolist()
+        [3000.0]
     """
     if isinstance(source, Scenario):
         if weather is not None or overrides:
@@ -132,7 +144,7 @@ def as_record(weather: Any, **hints: Any) -> WeatherRecord:
 
 
 def _without_old_hints(content: dict[str, Any]) -> dict[str, Any]:
-    """What a scenario says about its own file does not hold for another."""
+    """Drop what a scenario says about its own weather file, since that does not hold for another."""
     table = content.get("weather")
     if not isinstance(table, Mapping) or "file" not in table:
         return content

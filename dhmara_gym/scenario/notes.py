@@ -1,4 +1,4 @@
-"""Set-ups that are valid but are seldom what was meant. Each gets one note, with its cause."""
+"""Finds set-ups that are valid but are seldom what was meant, and words a note with the cause of each."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
@@ -19,7 +19,7 @@ MOST_TRIALS = 2000  # pairs of a field and a season that are grown to see when t
 
 
 def setup_notes(file: ScenarioFile, farm: Farm, sources: Mapping[str, WeatherSource]) -> Iterator[str]:
-    """The notes on a scenario."""
+    """Yield the notes on a scenario."""
     yield from _too_large(farm)
     yield from _too_dear(farm)
     seasons = np.concatenate([climate.seasons for climate in {source.real for source in sources.values()}])
@@ -110,7 +110,7 @@ def _without_yield(file: ScenarioFile) -> Iterator[str]:
 
 
 def _late_emergence(farm: Farm, seasons: np.ndarray) -> Iterator[str]:
-    """Grows the fields without irrigation. A seed does not sprout in soil below the wilting point."""
+    """Grow the fields without irrigation to see when they come up. No seed sprouts below wilting point."""
     part = farm.clients.parts[0]
     if not isinstance(part.model, Lintul2Fields):
         return

@@ -1,4 +1,4 @@
-"""Farms drawn at random. All have 20 fields and the same doses, so one agent's spaces fit them all."""
+"""Draws farms at random. All have 20 fields and the same doses, so one agent's spaces fit them all."""
 
 import math
 import tomllib
@@ -24,7 +24,19 @@ SOWING_DAYS = 40  # fields emerge over this many days
 
 
 def random_scenario(number: int, split: str = "train") -> Scenario:
-    """Farm `number` of the "train" or the "test" farms. The stations take turns; all else is drawn."""
+    """Draw a farm with random soils, machines and prices. The same number always gives the same farm.
+
+    Args:
+        number: Which farm to draw. The five weather stations take turns.
+        split: "train" or "test". The two splits have different farms.
+
+    Returns:
+        The farm's scenario.
+
+    Example:
+        >>> random_scenario(3, "test").farm.name
+        'test-farm-3'
+    """
     check_count("number", number, 0, 2**62)
     if split not in SPLITS:
         raise unknown("split", split, SPLITS)
@@ -52,12 +64,12 @@ def random_scenario(number: int, split: str = "train") -> Scenario:
 
 
 def _between(low: float, high: float, rng: np.random.Generator) -> float:
-    """Uniform on a logarithmic scale."""
+    """Draw a number that is uniform on a logarithmic scale."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
 def _machines(rng: np.random.Generator) -> list[dict[str, Any]]:
-    """Two to four. The first can water the largest field."""
+    """Draw two to four machines, of which the first can water the largest field."""
     capacities = [rng.choice([60, 80]), *rng.choice([20, 40, 60], rng.integers(1, 4))]
     return [
         {"capacity": int(size), "visit_cost": round(size * _between(0.25, 0.7, rng))} for size in capacities
@@ -65,7 +77,7 @@ def _machines(rng: np.random.Generator) -> list[dict[str, Any]]:
 
 
 def _fields(count: int, start: int, rng: np.random.Generator) -> dict[str, Any]:
-    """Fields on one soil, between sand and clay."""
+    """Draw a group of fields on one soil, somewhere between sand and clay."""
     wilting = rng.uniform(0.05, 0.23)
     capacity = wilting + rng.uniform(0.09, 0.17)
     soil = {

@@ -1,4 +1,4 @@
-"""Version 1 of the scenario format."""
+"""The keys of a scenario file, with their meanings, units and checks. This is version 1 of the format."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -8,7 +8,16 @@ from pydantic import BeforeValidator, Field
 from dhmara_gym.crop.parameters import Crop, Soil
 from dhmara_gym.crop.single_field import EMERGENCE_DAY, END_DAY, START_DAY
 from dhmara_gym.support import limits
-from dhmara_gym.support.settings import Count, Fraction, NonNegative, Number, Positive, Settings, Whole
+from dhmara_gym.support.settings import (
+    Count,
+    Fraction,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+    Whole,
+    described,
+)
 
 VERSION = 1
 HINTS = ("latitude", "columns", "radiation_coefficient")
@@ -19,58 +28,68 @@ def _listed(value: Any) -> Any:
 
 
 Amounts = Annotated[tuple[NonNegative, ...], BeforeValidator(_listed)]  # one for each resource
+Areas = Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1)]
+Days = Annotated[tuple[Count, ...], BeforeValidator(_listed), Field(min_length=1)]
 Year = Annotated[Whole, Field(ge=1, le=9998)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 class Product(Settings):
-    name: Name = "grain"
-    price: NonNegative
+    """Something that the fields grow and the farm sells: one of a scenario's `[[products]]`."""
+
+    name: Name = described("grain", "The product's name.")
+    price: NonNegative = described(..., "What a tonne of dry matter sells for.", "€/t")
 
 
 class Resource(Settings):
-    name: Name = "water"
-    price: NonNegative
-    budget: NonNegative | None = None
+    """Something that the machines deliver: one of a scenario's `[[resources]]`."""
+
+    name: Name = described("water", "The resource's name.")
+    price: NonNegative = described(..., "What a unit of the resource costs.", "€/(mm·ha)")
+    budget: NonNegative | None = described(None, "The most that may be used in a season.", "mm·ha")
 
 
 class Machines(Settings):
-    name: Name = "machine"
-    count: Count = 1
-    capacity: Amounts
-    visit_cost: NonNegative = 0.0
+    """A group of identical machines: one of a scenario's `[[machines]]`."""
+
+    name: Name = described("machine", "The name of the group's machines.")
+    count: Count = described(1, "The number of machines in the group.")
+    capacity: Amounts = described(..., "The most of each resource that one visit delivers.", "mm·ha")
+    visit_cost: NonNegative = described(0.0, "What one visit costs.", "€")
 
 
 class Fields(Settings):
-    """A group of fields. A list of areas or emergence days repeats over the group."""
+    """A group of fields with the same soil and crop: one of a scenario's `[[fields]]`."""
 
-    name: Name = "field"
-    count: Count = 1
-    area: Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1)] = (1.0,)
-    emergence_day: Annotated[tuple[Count, ...], BeforeValidator(_listed), Field(min_length=1)] = (
-        EMERGENCE_DAY,
+    name: Name = described("field", "The name of the group's fields.")
+    count: Count = described(1, "The number of fields in the group.")
+    area: Areas = described((1.0,), "A field's area, or a list that repeats over the group.", "ha")
+    emergence_day: Days = described(
+        (EMERGENCE_DAY,), "The day on which the crop comes up, or a list that repeats.", "day of the year"
     )
-    soil: Soil = Soil()
-    crop: Crop = Crop()
-    model: Any = None  # "module:Class", or from Python a ClientModel
-    parameters: dict[str, Any] = Field(default_factory=dict)
+    soil: Soil = described(Soil(), "A table of the soil's parameters.")
+    crop: Crop = described(Crop(), "A table of the crop's parameters.")
+    model: Any = described(None, 'Your own model in place of LINTUL2: "module:Class", or a `ClientModel`.')
+    parameters: dict[str, Any] = described({}, "The arguments of your own model's class.")
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         for key in ("area", "emergence_day"):
             if len(getattr(self, key)) > self.count:
                 raise ValueError(f"{key} has {len(getattr(self, key))} values, but count is {self.count}")
-        wheat_keys = sorted({"soil", "crop", "emergence_day"} & self.model_fields_set)
-        if self.model is not None and wheat_keys:
-            raise ValueError(f"{wheat_keys[0]} is for LINTUL2; pass it to your own model under parameters")
+        crop_keys = sorted({"soil", "crop", "emergence_day"} & self.model_fields_set)
+        if self.model is not None and crop_keys:
+            raise ValueError(f"{crop_keys[0]} is for LINTUL2; pass it to your own model under parameters")
         if self.parameters and not isinstance(self.model, str):
             raise ValueError('parameters needs model = "module:Class"; LINTUL2 takes soil and crop')
         return self
 
 
 class Calendar(Settings):
-    start_day: Annotated[Whole, Field(ge=1, le=366)] = START_DAY
-    end_day: Count = END_DAY
+    """The days of the year on which a season starts and ends: a scenario's `[season]`."""
+
+    start_day: Annotated[Whole, Field(ge=1, le=366)] = described(START_DAY, "The season's first day.")
+    end_day: Count = described(END_DAY, "The day after the season's last. Days count on past New Year.")
 
     @pydantic.model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -83,21 +102,31 @@ class Calendar(Settings):
 
 
 class WeatherSettings(Settings):
-    kind: Literal["replay", "generated", "markov", "disturbed", "independent"] = "replay"
-    station: Literal["wageningen", "champion", "iowa", "cordoba", "tunis"] = "wageningen"
-    forecast: Literal["five-day", "seven-day"] = "five-day"
-    file: str | None = None  # in place of the station
-    latitude: Number | None = None  # this and the next two say what the file does not
-    columns: dict[str, str] = Field(default_factory=dict)
-    radiation_coefficient: Number | None = None
-    train_years: tuple[Year, ...] = ()
-    test_years: tuple[Year, ...] = ()
-    year: Year | None = None
-    rain_shift: Number = -5.0
-    rain_spread: NonNegative = 5.0
-    rain_per_field: bool = False
-    rain_amounts: tuple[NonNegative, ...] = ()
-    rain_chances: tuple[Fraction, ...] = ()
+    """Where the seasons and the forecasts come from: a scenario's `[weather]`."""
+
+    kind: Literal["replay", "generated", "markov", "disturbed", "independent"] = described(
+        "replay", "How seasons are made from the record."
+    )
+    station: Literal["wageningen", "champion", "iowa", "cordoba", "tunis"] = described(
+        "wageningen", "The built-in record to use."
+    )
+    forecast: Literal["five-day", "seven-day"] = described("five-day", "The kind of rain forecast.")
+    file: str | None = described(None, "Your own record in place of the station, relative to this file.")
+    latitude: Number | None = described(None, "The latitude, if the weather file lacks it.", "degrees north")
+    columns: dict[str, str] = described(
+        {}, "What the weather file's columns hold, if their names do not say."
+    )
+    radiation_coefficient: Number | None = described(
+        None, "The coefficient with which missing radiation is estimated from the temperature range."
+    )
+    train_years: tuple[Year, ...] = described((), "The years for training. By default every other year.")
+    test_years: tuple[Year, ...] = described((), "The years for testing. By default the remaining ones.")
+    year: Year | None = described(None, "The one year of the kinds `disturbed` and `independent`.")
+    rain_shift: Number = described(-5.0, "The mean of the noise that `disturbed` adds to the rain.", "mm")
+    rain_spread: NonNegative = described(5.0, "The standard deviation of that noise.", "mm")
+    rain_per_field: bool = described(False, "Whether each field gets its own random rain.")
+    rain_amounts: tuple[NonNegative, ...] = described((), "The amounts of `independent` rain.", "mm")
+    rain_chances: tuple[Fraction, ...] = described((), "The probability of each of those amounts.")
 
     @property
     def hints(self) -> dict[str, Any]:
@@ -126,22 +155,36 @@ class WeatherSettings(Settings):
 
 
 class UncertaintySettings(Settings):
-    soil: Fraction = 0.0  # the SD of the logarithm of a field's available water, around the map's
-    reading: Fraction = 0.0  # the SD of a moisture reading, where 0 is wilting point and 1 field capacity
+    """How far the real fields differ from what a policy is told: a scenario's `[uncertainty]`."""
+
+    soil: Fraction = described(0.0, "The standard deviation of the logarithm of a soil's available water.")
+    reading: Fraction = described(0.0, "The standard deviation of the error in a moisture reading.")
 
 
 class ScenarioFile(Settings):
-    version: Whole
-    name: Name = "scenario"
-    slots: Annotated[Count, Field(le=limits.MAX_SLOTS)]
-    doses: Annotated[tuple[Amounts, ...], Field(min_length=2, max_length=limits.MAX_BIDS)]
-    season: Calendar = Calendar()
-    weather: WeatherSettings = WeatherSettings()
-    uncertainty: UncertaintySettings = UncertaintySettings()
-    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
-    resources: Annotated[tuple[Resource, ...], Field(min_length=1, max_length=limits.MAX_RESOURCES)]
-    machines: Annotated[tuple[Machines, ...], Field(min_length=1, max_length=limits.MAX_MACHINES)]
-    fields: Annotated[tuple[Fields, ...], Field(min_length=1)]
+    """The checked content of a whole scenario file, with the defaults filled in."""
+
+    version: Whole = described(..., "The version of the file format, which is 1.")
+    name: Name = described("scenario", "The farm's name. By default it is the file's name.")
+    slots: Annotated[Count, Field(le=limits.MAX_SLOTS)] = described(
+        ..., "The visits that a machine can make, and that a field can get, in a day."
+    )
+    doses: Annotated[tuple[Amounts, ...], Field(min_length=2, max_length=limits.MAX_BIDS)] = described(
+        ..., "The amounts that a field can be given in a day. The first is 0.", "mm"
+    )
+    season: Calendar = described(Calendar(), "The season's first and last days.")
+    weather: WeatherSettings = described(WeatherSettings(), "Where the weather comes from.")
+    uncertainty: UncertaintySettings = described(UncertaintySettings(), "What policies cannot know exactly.")
+    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=limits.MAX_RESOURCES)] = (
+        described(..., "What the farm sells.")
+    )
+    resources: Annotated[tuple[Resource, ...], Field(min_length=1, max_length=limits.MAX_RESOURCES)] = (
+        described(..., "What the machines deliver. LINTUL2 takes the first as water.")
+    )
+    machines: Annotated[tuple[Machines, ...], Field(min_length=1, max_length=limits.MAX_MACHINES)] = (
+        described(..., "The groups of machines.")
+    )
+    fields: Annotated[tuple[Fields, ...], Field(min_length=1)] = described(..., "The groups of fields.")
 
     @pydantic.model_validator(mode="before")
     @classmethod

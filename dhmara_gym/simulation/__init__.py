@@ -1,1 +1,1 @@
-"""The state of a farm, its day, and what a policy sees of it."""
+"""The simulator: the state of a farm, the steps of its day, and what a policy sees of it."""

@@ -1,4 +1,4 @@
-"""The base policies that have a name. Each is made to measure for a farm."""
+"""The base policies that have a name. Each function here fits its rule to a given farm."""
 
 import math
 from collections.abc import Callable
@@ -17,12 +17,12 @@ FAR_TOO_LITTLE = 1.0  # mm a day; a crop uses 3 to 5 in summer
 
 
 def no_more_water(farm: Farm) -> Rule:
-    """The paper's first base policy, and the one in its example."""
+    """Give nothing after today. This is the paper's first base policy, and the one in its example."""
     return NOTHING
 
 
 def largest_growth(farm: Farm) -> BasePolicy:
-    """The paper's second: the water needed for largest growth, whatever the machines can do.
+    """Give the water for the largest growth, whatever the machines can do. This is the paper's second.
 
     A crop is refilled to field capacity every day. Other clients get the largest dose.
     """
@@ -31,29 +31,29 @@ def largest_growth(farm: Farm) -> BasePolicy:
 
 
 def moisture_threshold(farm: Farm) -> Rule:
-    """The middle dose whenever less than 40% of the available water is left."""
+    """Give the middle dose whenever less than 40% of the available water is left."""
     return Rule(trigger=0.4, amount=tuple(farm.doses[len(farm.doses) // 2].tolist()), stop=0.8)
 
 
 def fair_share(farm: Farm) -> Rule:
-    """The fleet's daily capacity spread evenly over the farm, on days when the field is short of water."""
+    """Give a dry field its share, by area, of what the fleet can deliver in a day."""
     share = farm.capacity.sum(axis=1) * farm.slots / farm.area.sum()
     return Rule(trigger=0.4, amount=tuple(share.tolist()), stop=0.8)
 
 
 def peak_share(farm: Farm) -> Rule:
-    """More than the fair share, since fields are not all short of water at once."""
+    """Give a dry field more than its fair share, since the fields are not all dry at once."""
     rule = fair_share(farm)
     return replace(rule, amount=tuple((PEAK * np.ravel(rule.amount)).tolist()))
 
 
 def trickle(farm: Farm) -> Rule:
-    """Half the fair share, on every day that the crop grows: for machines that will never be idle."""
+    """Give half the fair share on every day of growth. It suits machines that are never idle."""
     return Rule(trigger=1, amount=tuple((np.ravel(fair_share(farm).amount) / 2).tolist()))
 
 
 def best_guess(farm: Farm) -> BasePolicy:
-    """The built-in rule that suits a farm. Clients that need whole doses count on none."""
+    """Choose the built-in rule that suits a farm. Clients that need whole doses are given nothing."""
     rule = trickle(farm) if fair_share(farm).amounts[0] < FAR_TOO_LITTLE else peak_share(farm)
     return _by_kind(farm, replace(rule, amount=rule.amounts[0]), NOTHING)
 
@@ -69,7 +69,7 @@ BASE_POLICIES: dict[str, Callable[[Farm], BasePolicy]] = {
 
 
 def named_base_policy(given: Any, farm: Farm) -> BasePolicy:
-    """A base policy from its name, its "module:function", or the function itself."""
+    """Find a base policy by its name or its "module:function". A function is returned as it is."""
     if isinstance(given, str) and ":" not in given:
         if given not in BASE_POLICIES:
             raise unknown("base policy", given, BASE_POLICIES)

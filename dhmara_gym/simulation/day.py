@@ -1,6 +1,7 @@
-"""The stages of a day that are the same for every model, compiled. The leading axis is the farm.
+"""The compiled steps of a day that are the same for every client model. The first axis is the farm.
 
-A day is: the action, `Dispatcher.deliver`, `charge_and_rain`, each model's growth, and `settle`.
+A day runs in this order: the action, `Dispatcher.deliver`, `charge_and_rain`, each model's growth, and
+`settle`.
 """
 
 from typing import NamedTuple
@@ -27,7 +28,7 @@ class DayResult(NamedTuple):
 
     @classmethod
     def empty(cls, farm: Farm, count: int) -> "DayResult":
-        """Before any day."""
+        """Return the result before any day has been played."""
         fields = count, len(farm.area)
         return cls(
             played=np.zeros(count, bool),
@@ -43,7 +44,7 @@ class DayResult(NamedTuple):
 
 
 class FarmPrices(NamedTuple):
-    """What things cost and earn."""
+    """A farm's costs and prices as plain arrays, for the kernels."""
 
     area: np.ndarray  # (m,)
     resource: np.ndarray  # (r,) ρ
@@ -54,7 +55,7 @@ class FarmPrices(NamedTuple):
 
     @classmethod
     def of(cls, farm: Farm) -> "FarmPrices":
-        """A farm's."""
+        """Collect the prices of a farm."""
         worth = np.zeros(farm.initial_states.shape)
         for part in farm.clients.parts:
             product_map = part.model.product_map
@@ -89,7 +90,7 @@ def _charge(f: int, prices: FarmPrices, state: FarmState, today: DayResult) -> N
 
 @compiled
 def charge_and_rain(prices: FarmPrices, rain: np.ndarray, state: FarmState, today: DayResult) -> None:
-    """The costs are final before the day's `rain` (N, days, m or 1) is known."""
+    """Charge for today's deliveries, and then look up today's rain in `rain` (N, days, m or 1)."""
     for f in range(len(rain)):
         _charge(f, prices, state, today)
         fallen = today.rain[f]
@@ -104,7 +105,7 @@ def charge_and_rain(prices: FarmPrices, rain: np.ndarray, state: FarmState, toda
 
 @compiled
 def settle(prices: FarmPrices, days: int, state: FarmState, today: DayResult) -> None:
-    """Pay for the growth in the products' worth, close the books, and move on to the next morning."""
+    """Add the growth in the products' worth to the profit, and move on to the next morning."""
     for f in range(len(state.day)):
         today.ended[f] = False
         if today.played[f]:

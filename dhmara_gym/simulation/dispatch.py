@@ -1,12 +1,14 @@
-"""From an action to deliveries. A request is served whole, by the cheapest visits, or else it is trimmed.
+"""Turns an action into deliveries. A request is served whole by the cheapest visits, or else it is
+trimmed.
 
-The leading axis is the farm. Most days need no solver. On the others it is `dp` if the fleet allows.
+The first axis of every array is the farm. Most days need no solver. On the others, the solver is `dp` if
+the fleet is small enough for it.
 """
 
 import numpy as np
 
 from dhmara_gym.allocation import dp, requests
-from dhmara_gym.allocation.menu import VisitPatterns, list_request
+from dhmara_gym.allocation.patterns import VisitPatterns, list_request
 from dhmara_gym.allocation.requests import FleetArrays
 from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.day import DayResult
@@ -17,7 +19,7 @@ SERVED, CONTESTED, TOO_MUCH = range(3)  # a request's status; fields contest the
 
 
 class Dispatcher:
-    """Sends out the machines of a batch of farms."""
+    """Assigns the machines to the fields, on every farm of a batch."""
 
     def __init__(self, farm: Farm, state: FarmState, today: DayResult) -> None:
         self._farm, self._state, self._today = farm, state, today
@@ -28,14 +30,16 @@ class Dispatcher:
             np.zeros(len(state.day), np.int64),
         )
         work, programme = (self._levels, self._status, today.visits), self._allocator.programme
-        menu = None if programme is None else programme.menu
-        self._sort = Bound(_sort_requests, depot, menu, state.active, state.budget, today.played, *work)
+        menu = None if programme is None else programme.patterns
+        self._serve_simple = Bound(
+            _serve_simple_requests, depot, menu, state.active, state.budget, today.played, *work
+        )
         self._solve = (
             self._solve_by_search if programme is None else Bound(_solve_by_dp, depot, programme, *work)
         )
         results = today.played, today.trimmed, today.delivered
-        self._hand_over = Bound(
-            _hand_over, depot, farm.doses.copy(), state.budget, state.day, *work, *results
+        self._trim_and_deliver = Bound(
+            _trim_and_deliver, depot, farm.doses.copy(), state.budget, state.day, *work, *results
         )
         self._accept = Bound(
             _accept_bids, depot, programme, state.active, state.budget, today.visits[0].copy()
@@ -45,7 +49,10 @@ class Dispatcher:
         return Dispatcher, (self._farm, self._state, self._today)  # the solver's tables can be large
 
     def best_levels(self, scores: np.ndarray) -> np.ndarray:
-        """(N, m) the servable levels of greatest total score, for contiguous float `scores` (N, m, s)."""
+        """Return the levels (N, m) with the greatest total of `scores` (N, m, s) that can be served.
+
+        The scores must be contiguous floats.
+        """
         levels = np.empty(scores.shape[:2], np.int64)
         if self._allocator.programme is not None:
             self._accept(scores, levels)
@@ -57,9 +64,9 @@ class Dispatcher:
 
     def deliver(self, asked: np.ndarray) -> None:
         """Write the day's visits and deliveries, for contiguous int64 levels `asked` (N, m)."""
-        if self._sort(asked):
+        if self._serve_simple(asked):
             self._solve()
-        self._hand_over(asked)
+        self._trim_and_deliver(asked)
 
     def _solve_by_search(self) -> None:
         for f in np.flatnonzero(self._status == CONTESTED).tolist():
@@ -69,7 +76,7 @@ class Dispatcher:
 
 
 @compiled
-def _sort_requests(
+def _serve_simple_requests(
     depot: FleetArrays,
     menu: VisitPatterns | None,
     active: np.ndarray,
@@ -98,7 +105,7 @@ def _solve_by_dp(
     depot: FleetArrays, programme: dp.Programme, levels: np.ndarray, status: np.ndarray, visits: np.ndarray
 ) -> None:
     for f in range(len(levels)):
-        if status[f] == CONTESTED and list_request(levels[f], programme.menu, programme.short):
+        if status[f] == CONTESTED and list_request(levels[f], programme.patterns, programme.short):
             for j in range(levels.shape[1]):
                 depot.choice[j] = -1 if levels[f, j] else 0
             if dp.choose(programme, depot.choice, visits[f]):
@@ -106,7 +113,7 @@ def _solve_by_dp(
 
 
 @compiled
-def _hand_over(
+def _trim_and_deliver(
     depot: FleetArrays,
     doses: np.ndarray,
     budget: np.ndarray,

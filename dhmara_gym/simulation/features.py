@@ -1,4 +1,4 @@
-"""The observation's layout: every feature by name, in its place."""
+"""Writes the features that describe a whole farm: the time, recent weather, the forecast and the budget."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a base policy would make of a simulator's fields under the real weather. Never for policies."""
+"""Rollouts under a season's real weather, for shaped rewards and `hindsight`. Policies never get them."""
 
 import numpy as np
 
@@ -17,7 +17,10 @@ def roll_out_in_hindsight(
     fields: np.ndarray,
     doses: np.ndarray | None = None,
 ) -> RolloutResult:
-    """The prospects of k fields, each on one of `farms`, from this morning. `doses` are today's."""
+    """Roll out k fields from this morning. Field i is `fields[i]` of farm `farms[i]`.
+
+    They get `doses` today, if those are given, and follow the base policy after that.
+    """
     farm = simulator.farm
     result = RolloutResult.empty(len(farms), len(farm.product_price), len(farm.budget))
     slow = np.ones(len(farms), bool)
@@ -49,24 +52,24 @@ def _on_one_farm(
     return clients.products(final[0]), later[0]
 
 
-# MERGED: Running clients to the end of a season whose weather is known. For hindsight, never for policies.
+# Running clients to the end of a season whose weather is known. For hindsight, never for policies.
 
 
 class KnownWeather:
-    """A season's real `weather` (days, 6) and `rain` (days, m) on a farm."""
+    """Simulates a farm's fields under the real `weather` (days, 6) and `rain` (days, m) of a season."""
 
     def __init__(self, farm: Farm, weather: np.ndarray, rain: np.ndarray) -> None:
         self.farm, self.weather, self.rain = farm, weather, rain
         self._shared_rain = bool((rain == weather[:, [RAIN]]).all())
 
     def on(self, day: int, fields: np.ndarray) -> np.ndarray:
-        """(k, 6) the weather of some fields on a day of the season."""
+        """Return the weather (k, 6) of some fields on a day of the season."""
         weather = np.tile(self.weather[day], (len(fields), 1))
         weather[:, RAIN] = self.rain[day, fields]
         return weather
 
     def harvest(self, fields: np.ndarray, states: np.ndarray, day: int, doses: np.ndarray) -> np.ndarray:
-        """(k,) the worth of each field's final products, from `states` on a day of the season.
+        """Return what each field's harvest is worth, starting from `states` on a day of the season.
 
         The next days' doses are `doses` (some days, k, r), and after them nothing. Fields may repeat.
         """

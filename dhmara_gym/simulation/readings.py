@@ -1,4 +1,4 @@
-"""A better estimate of the fields' water than today's noisy reading alone."""
+"""Estimates the fields' soil water better than today's noisy reading does alone."""
 
 import math
 
@@ -15,15 +15,18 @@ DRIFT = 0.04  # the SD by which a day of the model misses the real moisture
 
 
 class MoistureFilter:
-    """Grows yesterday's estimate by a day, and moves it part of the way to the reading: a Kalman filter
-    with a fixed gain. It uses only what a policy is shown, and leaves exact readings as they are."""
+    """A Kalman filter with a fixed gain for the water in the root zone.
+
+    It grows yesterday's estimate by a day, and moves the result part of the way to today's reading. It
+    uses only what a policy is shown, and it leaves exact readings as they are.
+    """
 
     def __init__(self, farm: Farm) -> None:
         self._farm, self._gain = farm, DRIFT / math.hypot(DRIFT, farm.reading_error)
         self._tomorrow: tuple[FieldBatch, np.ndarray, np.ndarray] | None = None  # fields, doses, weather
 
     def estimate(self, view: View) -> FieldBatch:
-        """Today's fields. Without word of the day before, they are as read."""
+        """Return the estimate of today's fields. If yesterday was not remembered, that is the reading."""
         farm, read = self._farm, view.fields
         if not farm.reading_error:
             return read
@@ -47,7 +50,7 @@ class MoistureFilter:
 
 
 def _as_observed(expected: np.ndarray, observation: np.ndarray) -> np.ndarray:
-    """Yesterday's weather: the forecast, corrected by what today's observation tells of it."""
+    """Return yesterday's weather: the forecast, corrected by what today's observation says of it."""
     _, rain, _, temperature, radiation = observation[:FORECAST]
     weather = expected.copy()
     weather[RAIN], weather[RADIATION] = rain * RAIN_SCALE, radiation * RADIATION_SCALE

@@ -1,4 +1,4 @@
-"""A batch of farms that share a scenario. Every environment is a thin layer over this."""
+"""Simulates a batch of farms that share a scenario. Every environment is a thin layer over this."""
 
 from functools import cached_property
 from typing import Any, Protocol
@@ -23,7 +23,7 @@ from dhmara_gym.weather.source import Season
 
 
 class Listener(Protocol):
-    """Something that keeps up with a simulator, such as a shaped reward."""
+    """Something that a simulator tells of each start and each day, such as a shaped reward."""
 
     def began(self, f: int) -> None:
         """Farm `f` has started a season, or returned to a snapshot."""
@@ -33,15 +33,17 @@ class Listener(Protocol):
 
 
 class Simulator:
-    """`count` copies of a farm, each in its own season. Its arrays change in place: copy what you keep.
+    """Plays `count` copies of a farm, each in its own season.
+
+    Its arrays change in place, so copy what you want to keep.
 
     Attributes:
-        state: This morning's.
+        state: The state of all farms this morning.
         today: What the last step did.
-        observations: (N, size) this morning's, in `farm.layout`.
+        observations: This morning's observations (N, size), in the order of `farm.layout`.
         seasons: The real weather of each farm that has started.
         clients: Each farm's real fields.
-        steppers: What plays the day for each model.
+        steppers: For each client model, the object that grows its clients.
     """
 
     def __init__(self, farm: Farm, count: int, rain_columns: int) -> None:
@@ -64,7 +66,7 @@ class Simulator:
         farm.layout.split(self.observations)[1][..., COMMON_FEATURES.index("area")] = (
             farm.clients.area_feature
         )
-        self._has_news = False  # whether `today` holds anything
+        self._has_results = False  # whether `today` holds anything
         self._bind_stages()
 
     def start(self, f: int, season: Season, fields: FieldBatch | None = None) -> None:
@@ -85,11 +87,11 @@ class Simulator:
         self.state.running[:] = False
 
     def snapshot(self, f: int) -> Snapshot:
-        """Farm `f` as it is this morning."""
+        """Return a copy of farm `f` as it is this morning."""
         state = self.state
         now = int(state.day[f]), state.states[f].T.copy(), state.budget[f].copy()
-        books = float(state.profit[f]), state.used[f].copy(), int(state.visits[f])
-        return Snapshot(*now, *books, self.seasons[f], self.clients[f])
+        totals = float(state.profit[f]), state.used[f].copy(), int(state.visits[f])
+        return Snapshot(*now, *totals, self.seasons[f], self.clients[f])
 
     def restore(self, f: int, snapshot: Snapshot) -> None:
         """Put farm `f` where a snapshot was taken."""
@@ -105,33 +107,35 @@ class Simulator:
         self._begin(f, snapshot.season, snapshot.clients)
 
     def step(self, asked: np.ndarray, only: np.ndarray | None = None) -> None:
-        """One day on the running farms, or `only` some. They serve the levels `asked` (N, m) if they can."""
+        """Play a day on the running farms, or on `only` some. They serve the levels `asked` (N, m) if they
+        can.
+        """
         self.today.played[:] = self.state.running if only is None else self.state.running & only
         self.dispatcher.deliver(np.ascontiguousarray(asked, np.int64))
         self._play()
 
     def pause(self) -> None:
-        """A step on which no farm plays."""
-        if self._has_news:
-            for news in self.today:
-                news[:] = 0
-        self._has_news = False
+        """Take a step in which no farm plays a day."""
+        if self._has_results:
+            for results in self.today:
+                results[:] = 0
+        self._has_results = False
 
     def step_given(self, delivered: np.ndarray, visits: np.ndarray | int) -> None:
-        """One day with deliveries (N, m, r) and visits (N, m, kinds) that the caller has scheduled."""
+        """Play a day with deliveries (N, m, r) and visits (N, m, kinds) that the caller has scheduled."""
         self.today.played[:] = self.state.running
         self.today.delivered[:], self.today.visits[:] = delivered, visits
         self._play()
 
-    def follow(self, follower: Listener) -> None:
-        """Tell `follower` of every start and every day from now on, and of the seasons under way."""
-        self._listeners.append(follower)
+    def follow(self, listener: Listener) -> None:
+        """Tell `listener` of every start and every day from now on, and of the seasons under way."""
+        self._listeners.append(listener)
         for f in self.seasons:
-            follower.began(f)
+            listener.began(f)
 
     @cached_property
     def dispatcher(self) -> Dispatcher:
-        """What turns requests and scores into deliveries."""
+        """The object that turns requests and scores into deliveries."""
         return Dispatcher(self.farm, self.state, self.today)
 
     def fields(self, f: int) -> FieldBatch:
@@ -179,15 +183,15 @@ class Simulator:
         }
 
     def _play(self) -> None:
-        """The day, once its deliveries are known."""
-        self._has_news = True
+        """Play the rest of the day, once its deliveries are known."""
+        self._has_results = True
         self._charge_and_rain()
         for stepper in self.steppers:
             stepper.grow()
         self._settle()
         self._observe(0, self.count)
-        for follower in self._listeners:
-            follower.played()
+        for listener in self._listeners:
+            listener.played()
 
     def _observe(self, first: int, last: int) -> None:
         self._observe_farms(first, last)
@@ -211,8 +215,8 @@ class Simulator:
         for stepper, part in zip(self.steppers, clients.parts, strict=True):
             stepper.begin(f, part.model)
         self._observe(f, f + 1)
-        for follower in self._listeners:
-            follower.began(f)
+        for listener in self._listeners:
+            listener.began(f)
 
     def _bind_stages(self) -> None:
         farm, state, today = self.farm, self.state, self.today

@@ -1,4 +1,4 @@
-"""Where farms stand in their seasons: as arrays for the simulator, and as a snapshot for users."""
+"""The state of farms on a morning: as arrays for the simulator, and as a snapshot for users."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from dhmara_gym.weather.source import Season
 
 
 class FarmState(NamedTuple):
-    """N farms on a morning. With their seasons' weather, it is all that later days depend on."""
+    """The state of N farms on a morning. Later days depend only on this and on the weather."""
 
     day: np.ndarray  # (N,) days since the start
     running: np.ndarray  # (N,) False before a season and after it
@@ -22,13 +22,13 @@ class FarmState(NamedTuple):
     active: np.ndarray  # (N, m) False for finished clients
     budget: np.ndarray  # (N, r) what is left
     worth: np.ndarray  # (N,) of the products, as far as it has been paid out
-    profit: np.ndarray  # (N,) the books: these three are totals of the season so far
+    profit: np.ndarray  # (N,) these three are totals of the season so far
     used: np.ndarray  # (N, r)
     visits: np.ndarray  # (N,)
 
     @classmethod
     def empty(cls, farm: Farm, count: int) -> "FarmState":
-        """Of farms without a season."""
+        """Return the state of farms that have not started a season."""
         (fields, width), resources = farm.initial_states.shape, len(farm.budget)
         return cls(
             day=np.zeros(count, np.int64),
@@ -45,7 +45,9 @@ class FarmState(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """One farm on one morning, to return to. It holds the real future too, so it is not for policies.
+    """A copy of one farm on one morning, to which an environment can return.
+
+    It holds the real future too, so it is not for policies.
 
     `dataclasses.replace` makes one with other states or another budget.
 
@@ -56,6 +58,18 @@ class Snapshot:
         profit: The season's so far, in €.
         used: (r,) the volume of each resource that has been delivered.
         visits: How many the machines have made.
+        season: The season's real weather and its forecasts.
+        clients: The fields' real parameters.
+
+    Example:
+        >>> from dhmara_gym import FarmEnv
+        >>> env = FarmEnv("tiny")
+        >>> _ = env.reset(seed=0)
+        >>> morning = env.snapshot()
+        >>> reward = env.step([1, 0, 0])[1]
+        >>> _ = env.restore(morning)
+        >>> env.step([1, 0, 0])[1] == reward
+        True
     """
 
     day: int

@@ -1,4 +1,4 @@
-"""Fields that are not known exactly: soils that differ from the map, and noisy moisture readings."""
+"""Uncertain fields have soils that differ from the scenario's, and noisy moisture readings."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from dhmara_gym.weather.source import WeatherSource
 
 
 def true_fields(farm: Farm, holding: np.ndarray) -> FieldBatch:
-    """The fields on the first morning, if each soil holds `holding` (m,) times the map's available water."""
+    """Return the real fields on the first morning. Each soil holds `holding` times the scenario's water."""
     mapped = lintul2_of(farm.clients, "uncertainty")
     sites = mapped.sites.copy()
     wilting = sites[:, blocks.WILTING_POINT]
@@ -21,21 +21,21 @@ def true_fields(farm: Farm, holding: np.ndarray) -> FieldBatch:
     capacity = np.minimum(wilting + holding * (sites[:, blocks.FIELD_CAPACITY] - wilting), wet)
     sites[:, blocks.FIELD_CAPACITY] = capacity
     sites[:, blocks.PER_DRY_RANGE] = 1 / (capacity - sites[:, blocks.AIR_DRY])
-    wheat, clients = Lintul2Fields(sites, mapped.varieties), farm.clients
-    parts = [replace(clients.parts[0], model=wheat)]
+    model, clients = Lintul2Fields(sites, mapped.varieties), farm.clients
+    parts = [replace(clients.parts[0], model=model)]
     real = Clients(parts, clients.area, clients.product_count, clients.feature_names)
-    return FieldBatch(real, wheat.initial_states(), farm.start_day)
+    return FieldBatch(real, model.initial_states(), farm.start_day)
 
 
 def as_read(farm: Farm, real: FieldBatch, error: np.ndarray) -> FieldBatch:
-    """The fields as a farmer knows them: the map's soils, at the real moisture plus an `error` (m,)."""
+    """Return the fields as a policy sees them: the scenario's soils, at the real moisture plus `error`."""
     return _at_moisture(FieldBatch(farm.clients, real.state, real.day), real.moisture + error)
 
 
 def with_fresh_future(
     farm: Farm, snapshot: Snapshot, source: WeatherSource, rng: np.random.Generator
 ) -> Snapshot:
-    """A snapshot that looks the same to a policy, in which all that a policy cannot know is drawn anew.
+    """Return a snapshot that looks the same to a policy, but with all that is hidden drawn anew.
 
     That is the weather to come and, on uncertain fields, the soils and the error in today's readings.
     """
@@ -52,7 +52,7 @@ def with_fresh_future(
 
 
 def _at_moisture(fields: FieldBatch, moisture: np.ndarray) -> FieldBatch:
-    """The same fields at another moisture, as far as their soils can have it."""
+    """Return the same fields at another moisture, as far as their soils allow."""
     sites, states = lintul2_of(fields.clients, "uncertainty").sites, fields.state.copy()
     wilting, capacity = sites[:, blocks.WILTING_POINT], sites[:, blocks.FIELD_CAPACITY]
     content = wilting + moisture * (capacity - wilting)

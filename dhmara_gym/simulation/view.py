@@ -1,4 +1,4 @@
-"""What a policy is shown each morning."""
+"""The view is what a policy is shown each morning."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,14 @@ class View:
         budget: (r,) the volume of each resource that is left.
         forecast: The weather to come, as a best guess or as samples.
         observation: What the environment's `step` or `reset` returned.
+
+    Example:
+        >>> from dhmara_gym import FarmEnv
+        >>> env = FarmEnv("farm")
+        >>> _ = env.reset(seed=0)
+        >>> view = env.view()
+        >>> view.day, len(view.fields), view.forecast.point().shape
+        (0, 20, (242, 6))
     """
 
     day: int
