@@ -24,25 +24,25 @@ class Dispatcher:
     def __init__(self, farm: Farm, state: FarmState, today: DayResult) -> None:
         self._farm, self._state, self._today = farm, state, today
         self._allocator = farm.allocator()
-        depot = self._depot = requests.fleet_arrays(farm.volumes, farm.fleet)
+        fleet = self._fleet = requests.fleet_arrays(farm.volumes, farm.fleet)
         self._levels, self._status = (
             np.zeros(state.active.shape, np.int64),
             np.zeros(len(state.day), np.int64),
         )
         work, programme = (self._levels, self._status, today.visits), self._allocator.programme
-        menu = None if programme is None else programme.patterns
+        patterns = None if programme is None else programme.patterns
         self._serve_simple = Bound(
-            _serve_simple_requests, depot, menu, state.active, state.budget, today.played, *work
+            _serve_simple_requests, fleet, patterns, state.active, state.budget, today.played, *work
         )
         self._solve = (
-            self._solve_by_search if programme is None else Bound(_solve_by_dp, depot, programme, *work)
+            self._solve_by_search if programme is None else Bound(_solve_by_dp, fleet, programme, *work)
         )
         results = today.played, today.trimmed, today.delivered
         self._trim_and_deliver = Bound(
-            _trim_and_deliver, depot, farm.doses.copy(), state.budget, state.day, *work, *results
+            _trim_and_deliver, fleet, farm.doses.copy(), state.budget, state.day, *work, *results
         )
         self._accept = Bound(
-            _accept_bids, depot, programme, state.active, state.budget, today.visits[0].copy()
+            _accept_bids, fleet, programme, state.active, state.budget, today.visits[0].copy()
         )
 
     def __reduce__(self) -> tuple[type, tuple[Farm, FarmState, DayResult]]:
@@ -58,8 +58,8 @@ class Dispatcher:
             self._accept(scores, levels)
             return levels
         for f in range(len(scores)):
-            requests.offer_scores(self._depot, scores[f], self._state.active[f], self._state.budget[f])
-            levels[f] = self._allocator.search(self._depot.values, cost_weight=0.0).choice
+            requests.offer_scores(self._fleet, scores[f], self._state.active[f], self._state.budget[f])
+            levels[f] = self._allocator.search(self._fleet.values, cost_weight=0.0).choice
         return levels
 
     def deliver(self, asked: np.ndarray) -> None:
@@ -77,8 +77,8 @@ class Dispatcher:
 
 @compiled
 def _serve_simple_requests(
-    depot: FleetArrays,
-    menu: VisitPatterns | None,
+    fleet: FleetArrays,
+    patterns: VisitPatterns | None,
     active: np.ndarray,
     budget: np.ndarray,
     playing: np.ndarray,
@@ -92,9 +92,11 @@ def _serve_simple_requests(
     for f in range(len(asked)):
         for j in range(levels.shape[1]):
             levels[f, j] = asked[f, j] * (playing[f] & active[f, j])
-        status[f] = CONTESTED if requests.may_fit(depot, levels[f], budget[f]) else TOO_MUCH
-        if menu is not None:  # noqa: SIM102  (the compiler drops this branch where there is no menu)
-            if status[f] == CONTESTED and requests.serve_by_first_choice(depot, menu, levels[f], visits[f]):
+        status[f] = CONTESTED if requests.may_fit(fleet, levels[f], budget[f]) else TOO_MUCH
+        if patterns is not None:  # noqa: SIM102  (the compiler drops this branch where there is no patterns)
+            if status[f] == CONTESTED and requests.serve_by_first_choice(
+                fleet, patterns, levels[f], visits[f]
+            ):
                 status[f] = SERVED
         contested |= status[f] == CONTESTED
     return contested
@@ -102,19 +104,19 @@ def _serve_simple_requests(
 
 @compiled
 def _solve_by_dp(
-    depot: FleetArrays, programme: dp.Programme, levels: np.ndarray, status: np.ndarray, visits: np.ndarray
+    fleet: FleetArrays, programme: dp.Programme, levels: np.ndarray, status: np.ndarray, visits: np.ndarray
 ) -> None:
     for f in range(len(levels)):
         if status[f] == CONTESTED and list_request(levels[f], programme.patterns, programme.short):
             for j in range(levels.shape[1]):
-                depot.choice[j] = -1 if levels[f, j] else 0
-            if dp.choose(programme, depot.choice, visits[f]):
+                fleet.choice[j] = -1 if levels[f, j] else 0
+            if dp.choose(programme, fleet.choice, visits[f]):
                 status[f] = SERVED
 
 
 @compiled
 def _trim_and_deliver(
-    depot: FleetArrays,
+    fleet: FleetArrays,
     doses: np.ndarray,
     budget: np.ndarray,
     day: np.ndarray,
@@ -130,8 +132,8 @@ def _trim_and_deliver(
     fields = levels.shape[1]
     for f in range(len(levels)):
         if status[f] != SERVED:
-            head = day[f] * depot.stride % fields
-            requests.serve_in_turn(depot, levels[f], budget[f], depot.circle[head : head + fields], visits[f])
+            head = day[f] * fleet.stride % fields
+            requests.serve_in_turn(fleet, levels[f], budget[f], fleet.circle[head : head + fields], visits[f])
         differs = False
         for j in range(fields):
             differs |= levels[f, j] != asked[f, j]
@@ -143,7 +145,7 @@ def _trim_and_deliver(
 
 @compiled
 def _accept_bids(
-    depot: FleetArrays,
+    fleet: FleetArrays,
     programme: dp.Programme,
     active: np.ndarray,
     budget: np.ndarray,
@@ -152,5 +154,5 @@ def _accept_bids(
     levels: np.ndarray,
 ) -> None:
     for f in range(len(scores)):
-        requests.offer_scores(depot, scores[f], active[f], budget[f])
-        dp.solve(depot.values, 0.0, programme, levels[f], visits)
+        requests.offer_scores(fleet, scores[f], active[f], budget[f])
+        dp.solve(fleet.values, 0.0, programme, levels[f], visits)
