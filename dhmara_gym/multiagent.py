@@ -1,9 +1,9 @@
-"""A PettingZoo environment in which each machine is an agent. See docs/multiagent.md."""
+"""In this PettingZoo environment, each machine is an agent. See docs/multiagent.md."""
 
 import copy
 import logging
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import gymnasium
 import numpy as np
@@ -12,7 +12,8 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
 from dhmara_gym.allocation.plan import Visit
-from dhmara_gym.envs.base import RENDER_FPS, RENDER_MODES, FarmsBase, ResetOptions, scenario_for
+from dhmara_gym.envs.base import RENDER_FPS, RENDER_MODES, FarmsBase, ResetOptions
+from dhmara_gym.envs.keywords import CommonKeywords, expand_keywords
 from dhmara_gym.errors import InputError, require_extra, unknown
 from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.simulation.view import View
@@ -24,15 +25,26 @@ from pettingzoo import ParallelEnv  # noqa: E402
 __all__ = ["FarmParallelEnv", "parallel_env"]
 
 SEASON_OPTIONS = ("year", "station")
-SPENT = 1e-12  # a smaller share of the budget is what rounding leaves behind
+BUDGET_TOLERANCE = 1e-12  # a smaller share of the budget is what rounding leaves behind
 
 log = logging.getLogger("dhmara_gym")
 
 
 class FarmParallelEnv(FarmsBase, ParallelEnv):
-    """Each morning every machine picks a field and a dose level for each of its slots.
+    """Each morning every machine picks a field and a dose level for each of its time slots.
 
-    The arguments are those of `FarmEnv`, without `action_mode`.
+    The machines share the day's profit equally. The arguments `scenario`, `weather`, `split`,
+    `rain_per_field` and `render_mode` are those of `FarmEnv`.
+
+    Example:
+        >>> env = FarmParallelEnv("farm")
+        >>> observations, infos = env.reset(seed=0)
+        >>> env.agents[:2]
+        ['machine_0', 'machine_1']
+        >>> idle = {agent: np.zeros(env.action_space(agent).shape, int) for agent in env.agents}
+        >>> observations, rewards, terminated, truncated, infos = env.step(idle)
+        >>> env.schedule()
+        []
     """
 
     metadata: ClassVar[dict[str, Any]] = {
@@ -41,16 +53,9 @@ class FarmParallelEnv(FarmsBase, ParallelEnv):
         "render_fps": RENDER_FPS,
     }
 
-    def __init__(
-        self,
-        scenario: ScenarioLike = "paper",
-        *,
-        weather: Any = None,
-        split: str = "train",
-        rain_per_field: bool | None = None,
-        render_mode: str | None = None,
-    ) -> None:
-        self._set_up(scenario_for(scenario, weather, rain_per_field, render_mode), split, 1, render_mode)
+    @expand_keywords()
+    def __init__(self, scenario: ScenarioLike = "paper", **keywords: Unpack[CommonKeywords]) -> None:
+        self._set_up(scenario, keywords)
         self.possible_agents = [f"machine_{i}" for i in range(len(self.farm.visit_cost))]
         self.agents: list[str] = []
 
@@ -64,33 +69,49 @@ class FarmParallelEnv(FarmsBase, ParallelEnv):
         self._visits: list[Visit] = []
 
     def observation_space(self, agent: str) -> spaces.Box:
-        """The farm's observation, and then which machine this is."""
+        """Return an agent's observation space: the farm's observation, and then which machine it is."""
         return self.observation_spaces[self._known(agent)]
 
     def action_space(self, agent: str) -> spaces.MultiDiscrete:
-        """A field and a dose level for the first slot, the same for the second, and so on."""
+        """Return an agent's action space: a field and a dose level for each slot in turn."""
         return self.action_spaces[self._known(agent)]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, np.ndarray], dict[str, dict[str, Any]]]:
-        """Start the season that `FarmEnv` starts for this seed. `options={"year": 1976}` picks a year."""
+        """Start the season that `FarmEnv` starts for the same seed.
+
+        Args:
+            seed: The seed from which this season and the following ones are drawn.
+            options: A "year" or "station" picks one of the split's, as in `{"year": 1976}`.
+
+        Returns:
+            The observations and the info dictionaries, each by agent.
+        """
         start = ResetOptions.of(_without_unknown(options), self._simulator)
         if seed is not None or self._rng is None:
             self._rng = seeding.np_random(seed)[0]
         start.begin(self._simulator, 0, self._source, self._rng)
         self.agents, self._visits = self.possible_agents.copy(), []
-        self._circle = self._rng.spawn(1)[0].permutation(len(self.agents))  # spawning leaves the weather be
+        # A spawned generator leaves the draws of the weather unchanged.
+        self._rotation = self._rng.spawn(1)[0].permutation(len(self.agents))
         if self.render_mode == "human":
             self.render()
         return self._observations(self.state()), {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
-        """Make the visits that can be made, then let the day's weather act."""
+        """Make the visits that can be made, then let the day's weather act.
+
+        Args:
+            actions: An action for every agent, by its name.
+
+        Returns:
+            The observations, rewards, terminations, truncations and info dictionaries, each by agent.
+        """
         farm, simulator, agents = self.farm, self._simulator, self.agents
         if not agents:
             raise ResetNeeded("no season is under way; call reset() before step()")
-        self._visits, clashed = self._drive(self._checked(actions))
+        self._visits, clashed = self._resolve_requests(self._checked(actions))
         volumes = np.zeros((len(farm.area), len(farm.budget)))
         carried = np.zeros((len(agents), farm.slots, len(farm.budget)))
         visits = np.zeros((len(farm.area), len(farm.fleet.cost)), np.int64)
@@ -117,19 +138,19 @@ class FarmParallelEnv(FarmsBase, ParallelEnv):
         return self._observations(self.state()), rewards, *ends, infos
 
     def state(self) -> np.ndarray:
-        """`FarmEnv`'s observation."""
+        """Return the global state, which is the observation of `FarmEnv`."""
         return self._started().observations[0].copy()
 
     def view(self) -> View:
-        """Today's state and forecast, as `FarmEnv` shows them to a policy."""
+        """Return today's state and forecast, as `FarmEnv` shows them to a policy."""
         return self._started().view(0)
 
     def schedule(self) -> list[Visit]:
-        """The visits made in the last step as (slot, machine, client, amount), with amounts as volumes."""
+        """Return the last step's visits as (slot, machine, client, amount), with amounts as volumes."""
         return [visit._replace(amount=visit.amount.copy()) for visit in self._visits]
 
     def render(self) -> Any:
-        """Text, a picture or a window, according to `render_mode`."""
+        """Return text or a picture, or draw in a window, according to `render_mode`."""
         if self.render_mode is None:
             gymnasium.logger.warn("render() needs a render_mode, such as parallel_env(render_mode='ansi')")
             return None
@@ -139,18 +160,22 @@ class FarmParallelEnv(FarmsBase, ParallelEnv):
         """Close the window, if there is one."""
         self._viewer.close()
 
-    def _drive(self, wishes: np.ndarray) -> tuple[list[Visit], np.ndarray]:
-        """The visits that `wishes` (n, q, 2) come to, and (n, q) where a machine found its field taken."""
+    def _resolve_requests(self, requests: np.ndarray) -> tuple[list[Visit], np.ndarray]:
+        """Turn the machines' requests (n, q, 2) into visits.
+
+        Returns:
+            The visits, and a mask (n, q) of the slots in which a machine found its field taken by another.
+        """
         farm, now = self.farm, self._simulator.state
-        left, crumb = now.budget[0].copy(), SPENT * np.nan_to_num(farm.budget, posinf=0)
-        order = _right_of_way(self._circle, int(now.day[0]))
-        visits, clashed = [], np.zeros(wishes.shape[:2], bool)
+        left, tolerance = now.budget[0].copy(), BUDGET_TOLERANCE * np.nan_to_num(farm.budget, posinf=0)
+        order = _priority_order(self._rotation, int(now.day[0]))
+        visits, clashed = [], np.zeros(requests.shape[:2], bool)
         for slot in range(farm.slots):
             taken = set()
             for machine in order:
-                client, level = wishes[machine, slot].tolist()
+                client, level = requests[machine, slot].tolist()
                 amount = np.minimum(farm.volumes[client, level], farm.capacity[:, machine])
-                amount = np.where(left > crumb, np.minimum(amount, left), 0.0)
+                amount = np.where(left > tolerance, np.minimum(amount, left), 0.0)
                 if not (now.active[0, client] and amount.any()):
                     continue
                 if client in taken:
@@ -183,17 +208,18 @@ class FarmParallelEnv(FarmsBase, ParallelEnv):
 parallel_env = FarmParallelEnv  # the name under which PettingZoo's tools look for it
 
 
-def _right_of_way(circle: np.ndarray, day: int) -> list[int]:
-    """The machines, first to last. The circle turns every second day, and is read backwards in between.
+def _priority_order(rotation: np.ndarray, day: int) -> list[int]:
+    """Return the machines in the order in which they get their choice on `day`.
 
-    Turning alone would put a machine ahead of its neighbour on all days but one.
+    The order rotates by one place every second day, and is reversed on the days in between. Rotation alone
+    would put a machine ahead of its neighbour on all days but one.
     """
-    order = np.roll(circle, -(day // 2)).tolist()
+    order = np.roll(rotation, -(day // 2)).tolist()
     return order[::-1] if day % 2 else order
 
 
 def _checked_action(agent: str, action: Any, choices: np.ndarray) -> np.ndarray:
-    """(q, 2) a field and a level for each slot. The action may come in that shape, or flat."""
+    """Return an action as a field and a level for each slot (q, 2). It may come in that shape, or flat."""
     wanted = f"the action of {agent} must be {len(choices)} numbers, a field and a dose level for each slot"
     try:
         array = np.asarray(action)
@@ -212,7 +238,7 @@ def _checked_action(agent: str, action: Any, choices: np.ndarray) -> np.ndarray:
 
 
 def _without_unknown(options: Any) -> Any:
-    """PettingZoo requires that unknown reset options are accepted, so they are only logged."""
+    """Drop unknown reset options and log them, since PettingZoo requires that they are accepted."""
     if not isinstance(options, Mapping):
         return options
     for key in options:

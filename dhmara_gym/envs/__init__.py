@@ -1,1 +1,1 @@
-"""The environments, and their modes of action, observation and reward."""
+"""This package holds the environments, and their modes of action, observation and reward."""

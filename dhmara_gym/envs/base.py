@@ -1,4 +1,4 @@
-"""What the single, vector and per-machine environments have in common."""
+"""All environments share the options of `reset` and the base class that are defined here."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -7,34 +7,29 @@ from typing import Any, TypeVar
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from dhmara_gym.envs.keywords import CommonKeywords
 from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.render.frame import Frame
 from dhmara_gym.render.viewer import Viewer
-from dhmara_gym.scenario.load import Scenario, ScenarioLike, load_scenario
+from dhmara_gym.scenario.load import ScenarioLike, load_scenario
 from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.simulation.state import Snapshot
 from dhmara_gym.simulation.uncertainty import with_fresh_future
 from dhmara_gym.weather.source import WeatherSource
 
-# MERGED: The arguments and reset options that all environments share.
-
 RENDER_MODES = ["ansi", "rgb_array", "human"]
+RENDER_FPS = 10
 FUTURES = ("same", "fresh")
 
-
-def scenario_for(
-    scenario: ScenarioLike, weather: Any, rain_per_field: bool | None, render_mode: str | None
-) -> Scenario:
-    """Check an environment's arguments and load its scenario."""
-    if render_mode is not None and render_mode not in RENDER_MODES:
-        raise unknown("render_mode", render_mode, RENDER_MODES)
-    overrides = None if rain_per_field is None else {"weather": {"rain_per_field": rain_per_field}}
-    return load_scenario(scenario, weather=weather, overrides=overrides)
+Follower = TypeVar("Follower")
 
 
 @dataclass(frozen=True)
 class ResetOptions:
-    """Where a season starts: on the first day of some or any year and station, or at a snapshot."""
+    """The options of `reset` say where a season starts.
+
+    It starts either at a snapshot, or on the first day of a year and station. Those not given are drawn.
+    """
 
     year: int | None = None
     station: str | None = None
@@ -43,12 +38,12 @@ class ResetOptions:
 
     @classmethod
     def names(cls) -> list[str]:
-        """The keys that `reset` takes."""
+        """Return the keys that the options of `reset` may have."""
         return [field.name for field in fields(cls)]
 
     @classmethod
     def of(cls, options: Mapping[str, Any] | None, simulator: Simulator) -> "ResetOptions":
-        """The checked options of a `reset`."""
+        """Check the dictionary that was given to `reset`, and return its options."""
         if options is None:
             return cls()
         if not isinstance(options, Mapping):
@@ -69,7 +64,7 @@ class ResetOptions:
         return chosen
 
     def begin(self, simulator: Simulator, f: int, source: WeatherSource, rng: np.random.Generator) -> None:
-        """Start farm `f`."""
+        """Start a season on the simulator's farm number `f`."""
         snapshot = self.snapshot
         if snapshot is None:
             simulator.start(f, source.draw(rng, self.year, self.station))
@@ -79,25 +74,34 @@ class ResetOptions:
             simulator.restore(f, with_fresh_future(simulator.farm, snapshot, source, rng))
 
 
-RENDER_FPS = 10
-
-Kind = TypeVar("Kind")
-
-
 class FarmsBase:
-    """A scenario's seasons, a simulator to play them on, and a viewer."""
+    """The base of every environment holds a scenario's seasons, a simulator for them, and a viewer."""
 
-    def _set_up(self, scenario: Scenario, split: str, count: int, render_mode: str | None) -> None:
-        self.scenario, self.farm, self.render_mode = scenario, scenario.farm, render_mode
-        self._source = scenario.source(split)
+    def _set_up(self, scenario: ScenarioLike, keywords: CommonKeywords, count: int = 1) -> None:
+        """Load the scenario, and make a simulator for `count` copies of its farm."""
+        render_mode, rain_per_field = keywords["render_mode"], keywords["rain_per_field"]
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise unknown("render_mode", render_mode, RENDER_MODES)
+        overrides = None if rain_per_field is None else {"weather": {"rain_per_field": rain_per_field}}
+        self.scenario = load_scenario(scenario, weather=keywords["weather"], overrides=overrides)
+        self.farm, self.render_mode = self.scenario.farm, render_mode
+        self._source = self.scenario.source(keywords["split"])
         self._simulator = Simulator(self.farm, count, self._source.rain_columns)
         self._viewer = Viewer(render_mode, RENDER_FPS)
 
-    def attach(self, follower: Callable[[Simulator], Kind]) -> Kind:
-        """Make something that keeps up with the farms, such as a wrapper's reward."""
+    def attach(self, follower: Callable[[Simulator], Follower]) -> Follower:
+        """Make an object that follows the simulation, such as the reward of a wrapper.
+
+        Args:
+            follower: A class or function that makes the object from this environment's simulator.
+
+        Returns:
+            The object that `follower` made.
+        """
         return follower(self._simulator)
 
     def _started(self) -> Simulator:
+        """Return the simulator, or raise an error if `reset` has not been called."""
         if not self._simulator.seasons:
             raise ResetNeeded("no season has started; call reset() first")
         return self._simulator

@@ -1,16 +1,14 @@
-"""The Gymnasium environment. One step is one day."""
+"""This is the Gymnasium environment for one farm, in which one step is one day."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from dhmara_gym.allocation.plan import Visit
-from dhmara_gym.envs.actions import action_mode_for
-from dhmara_gym.envs.base import RENDER_FPS, RENDER_MODES, FarmsBase, ResetOptions, scenario_for
-from dhmara_gym.envs.observations import observation_mode_for
-from dhmara_gym.envs.rewards import reward_mode_for
+from dhmara_gym.envs.base import RENDER_FPS, RENDER_MODES, FarmsBase, ResetOptions
+from dhmara_gym.envs.keywords import DayKeywords, expand_keywords
 from dhmara_gym.envs.steps import DaySteps, StepMode
 from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.simulation.state import Snapshot
@@ -18,61 +16,75 @@ from dhmara_gym.simulation.view import View
 
 
 class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
-    """Choose each field's dose before the day's rain is known. See docs/environments.md.
+    """Each day the agent chooses every field's dose, before the day's rain is known.
+
+    An episode is one growing season. See docs/environments.md.
 
     Args:
         scenario: A built-in name, a TOML file, a dictionary or a loaded `Scenario`.
-        weather: A record in place of the scenario's: a path, a DataFrame or a `WeatherRecord`.
-        split: "train" or "test": which years the seasons come from.
+        weather: A record to use in place of the scenario's: a path, a DataFrame or a `WeatherRecord`.
+        split: Whether the seasons come from the "train" years or the "test" years.
+        rain_per_field: Whether each field gets its own random variation of the rain. By default the
+            scenario decides.
+        render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
+        reward_mode: "profit" pays the day's profit. The other two shape it by what the farm would still
+            earn with no more water ("rainfed") or under a base policy ("advantage").
+        base_policy: The base policy of "advantage". By default it is one that suits the farm.
+        budget_price: What "advantage" charges, in €, for each unit that the base policy would need beyond
+            the budget. By default it is what that water earns on average in the season.
         action_mode: "doses" for a dose level per field, or "bids" for a score per field and level.
-        observation_mode: "flat", or "structured" for the farm's features and a row for each field.
-        reward_mode: "profit", or that shaped by no more water ("rainfed") or by a base policy ("advantage").
-        base_policy, budget_price: For "advantage"; by default those that suit the farm and the season.
-        rain_per_field: Disturb the rain of each field apart.
-        render_mode: "ansi", "rgb_array" or "human".
+        observation_mode: "flat" for one vector, or "structured" for the farm's features and a row for
+            each field.
+
+    Example:
+        >>> env = FarmEnv("farm")
+        >>> observation, info = env.reset(seed=0)
+        >>> no_water = np.zeros(env.action_space.shape, int)
+        >>> observation, reward, terminated, truncated, info = env.step(no_water)
+        >>> info["visits"], terminated
+        (0, False)
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # type: ignore[misc]
+    _step_class: ClassVar[type[StepMode]] = DaySteps
 
-    def __init__(
-        self,
-        scenario: ScenarioLike = "paper",
-        *,
-        weather: Any = None,
-        split: str = "train",
-        action_mode: str = "doses",
-        observation_mode: str = "flat",
-        reward_mode: str = "profit",
-        base_policy: Any = None,
-        budget_price: float | None = None,
-        rain_per_field: bool | None = None,
-        render_mode: str | None = None,
-    ) -> None:
-        self._set_up(scenario_for(scenario, weather, rain_per_field, render_mode), split, 1, render_mode)
-        actions = action_mode_for(action_mode, self.farm)
-        observations = observation_mode_for(observation_mode, self.farm)
-        rewards = reward_mode_for(
-            reward_mode, self._simulator, base_policy, budget_price, len(self.farm.area)
-        )
-        self._use_step_mode(DaySteps(self._simulator, actions, observations, rewards), action_mode)
-
-    def _use_step_mode(self, turns: StepMode, action_mode: str) -> None:
-        self._step_mode, self.action_mode, self.reward_unit = turns, action_mode, turns.rewards.unit
-        self.action_space, self.observation_space = turns.action_space, turns.observation_space
+    @expand_keywords()
+    def __init__(self, scenario: ScenarioLike = "paper", **keywords: Unpack[DayKeywords]) -> None:
+        self._set_up(scenario, keywords)
+        steps = self._step_mode = self._step_class(self._simulator, keywords)
+        self.action_mode, self.reward_unit = steps.action_mode, steps.rewards.unit
+        self.action_space, self.observation_space = steps.action_space, steps.observation_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Start a season. `options={"year": 1976}` picks one of the split's years."""
+        """Start a season.
+
+        Args:
+            seed: The seed from which this season and the following ones are drawn.
+            options: A "year" or "station" picks one of the split's, as in `{"year": 1976}`. A "snapshot"
+                and a "future" do the same as `restore`.
+
+        Returns:
+            The first observation and an info dictionary.
+        """
         start = ResetOptions.of(options, self._simulator)
         super().reset(seed=seed)
         start.begin(self._simulator, 0, self._source, self.np_random)
         if self.render_mode == "human":
             self.render()
-        return self._step_mode.observe(0), self._step_mode.hints(0)
+        return self._step_mode.observe(0), self._step_mode.next_step_info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Deliver what can be delivered of `action`, then let the day's weather act."""
+        """Deliver as much of the action as the machines and budget allow, then let the day's weather act.
+
+        Args:
+            action: The doses that are asked for, in the form that `action_mode` sets.
+
+        Returns:
+            The observation, the reward, whether the season has ended, False for truncation, and an info
+            dictionary that tells what was delivered. The last day's info also has the season's results.
+        """
         simulator, today = self._simulator, self._simulator.today
         if not simulator.state.running[0]:
             cause = "the season is over" if simulator.seasons else "no season has started"
@@ -84,7 +96,7 @@ class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
             "rain": today.rain[0].copy(),
             "visits": today.visit_count.item(),
             "trimmed": today.trimmed.item(),
-            **self._step_mode.hints(0),
+            **self._step_mode.next_step_info(0),
         }
         if terminated:
             info |= simulator.results(0)
@@ -93,29 +105,41 @@ class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
         return self._step_mode.observe(0), reward, terminated, False, info
 
     def view(self) -> View:
-        """Today's state and forecast, for a policy."""
+        """Return what a policy may know today: the farm's state and the forecast."""
         return self._started().view(0)
 
     def snapshot(self) -> Snapshot:
-        """This morning's state and the season's books, for `restore`. Not for policies."""
+        """Return this morning's state and the season's totals so far, for `restore`.
+
+        A snapshot holds the real weather to come, so a policy must not use it.
+        """
         return self._started().snapshot(0)
 
     def restore(
         self, snapshot: Snapshot, future: str = "same", seed: int | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """`reset` to a snapshot, with the "same" weather to come or a "fresh" draw from its forecast."""
+        """Reset the environment to a snapshot.
+
+        Args:
+            snapshot: What `snapshot` returned.
+            future: "same" keeps the weather to come, and "fresh" draws it anew from the snapshot's forecast.
+            seed: As for `reset`.
+
+        Returns:
+            The observation and an info dictionary, as from `reset`.
+        """
         return self.reset(seed=seed, options={"snapshot": snapshot, "future": future})
 
     def schedule(self) -> list[Visit]:
-        """The last step's visits as (slot, machine, client, amount), with amounts as volumes."""
+        """Return the last step's visits as (slot, machine, client, amount), with amounts as volumes."""
         return self._simulator.schedule(0)
 
     def hindsight_weather(self) -> tuple[np.ndarray, np.ndarray]:
-        """The whole season's real weather (days, 6) and rain (days, m). Not for policies."""
+        """Return the whole season's real weather (days, 6) and rain (days, m). Policies must not use it."""
         return self._started().real_weather(0)
 
     def render(self) -> Any:
-        """Text, a picture or a window, according to `render_mode`."""
+        """Return text or a picture, or draw in a window, according to `render_mode`."""
         if self.render_mode is None:
             gymnasium.logger.warn(
                 "render() needs a render_mode, such as gymnasium.make(id, render_mode='ansi')"

@@ -1,72 +1,62 @@
-"""`dhmara/FieldByField-v0`: the same farm and seasons, decided one field a step."""
+"""`dhmara/FieldByField-v0` has the same farm and seasons as `FarmEnv`, but each step decides one field."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 
-from dhmara_gym.envs.base import scenario_for
 from dhmara_gym.envs.farm_env import FarmEnv
-from dhmara_gym.envs.rewards import reward_mode_for
+from dhmara_gym.envs.keywords import FieldVectorKeywords, RewardKeywords, expand_keywords
 from dhmara_gym.envs.steps import FieldSteps
 from dhmara_gym.envs.vector_env import FarmVectorEnv
 from dhmara_gym.scenario.load import ScenarioLike
 
 
 class FieldByFieldEnv(FarmEnv):
-    """Choose the dose of the driest field that has not been asked today. See docs/environments.md.
+    """The agent chooses the dose of the driest field that has not yet had its turn today.
 
-    The arguments are those of `FarmEnv`, without `action_mode` and `observation_mode`.
+    The arguments are those of `FarmEnv`, without `action_mode` and `observation_mode`. The reward is
+    "advantage" by default. See docs/environments.md.
+
+    Example:
+        >>> env = FieldByFieldEnv(reward_mode="profit")
+        >>> observation, info = env.reset(seed=0)
+        >>> bool(env.action_masks()[0])  # level 0, no water, is always allowed
+        True
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> terminated
+        False
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioLike = "farm",
-        *,
-        weather: Any = None,
-        split: str = "train",
-        reward_mode: str = "advantage",
-        base_policy: Any = None,
-        budget_price: float | None = None,
-        rain_per_field: bool | None = None,
-        render_mode: str | None = None,
-    ) -> None:
-        self._set_up(scenario_for(scenario, weather, rain_per_field, render_mode), split, 1, render_mode)
-        rewards = reward_mode_for(reward_mode, self._simulator, base_policy, budget_price, fields=1)
-        self._use_step_mode(FieldSteps(self._simulator, rewards), "field")
+    _step_class = FieldSteps
+
+    @expand_keywords(reward_mode="advantage")
+    def __init__(self, scenario: ScenarioLike = "farm", **keywords: Unpack[RewardKeywords]) -> None:
+        super().__init__(scenario, **keywords)
 
     def action_masks(self) -> np.ndarray:
-        """(s,) the levels that the field in turn can still get. A higher one is lowered to these."""
+        """Return a mask (s,) of the dose levels that the current field can still get.
+
+        An action that asks for a higher level is lowered to one of these.
+        """
         self._started()
-        return self._step_mode.hints(0)["action_mask"].astype(bool)
+        return self._step_mode.next_step_info(0)["action_mask"].astype(bool)
 
 
 class FieldByFieldVectorEnv(FarmVectorEnv):
-    """`num_envs` of them, each at its own field and day. The further arguments are `FarmVectorEnv`'s."""
+    """This runs `num_envs` field-by-field environments, each at its own field and day.
 
+    The arguments are those of `FarmVectorEnv`, without `action_mode` and `observation_mode`.
+    """
+
+    _step_class = FieldSteps
+
+    @expand_keywords(reward_mode="advantage")
     def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = "farm",
-        *,
-        weather: Any = None,
-        split: str = "train",
-        reward_mode: str = "advantage",
-        base_policy: Any = None,
-        budget_price: float | None = None,
-        rain_per_field: bool | None = None,
-        render_mode: str | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
+        self, num_envs: int = 1, scenario: ScenarioLike = "farm", **keywords: Unpack[FieldVectorKeywords]
     ) -> None:
-        self._set_up_vector(num_envs, render_mode, autoreset_mode, max_episode_steps)
-        self._set_up(
-            scenario_for(scenario, weather, rain_per_field, render_mode), split, self.num_envs, render_mode
-        )
-        rewards = reward_mode_for(reward_mode, self._simulator, base_policy, budget_price, fields=1)
-        self._use_step_mode(FieldSteps(self._simulator, rewards, (self.num_envs,)), "field")
+        super().__init__(num_envs, scenario, **keywords)
 
     def action_masks(self) -> np.ndarray:
-        """(N, s) the levels that each farm's field in turn can still get."""
+        """Return a mask (N, s) of the dose levels that each farm's current field can still get."""
         self._started()
-        return self._step_mode.hints(slice(None))["action_mask"].astype(bool)
+        return self._step_mode.next_step_info(slice(None))["action_mask"].astype(bool)

@@ -1,4 +1,4 @@
-"""Observation modes: the forms in which an agent gets the simulator's features."""
+"""The observation modes are the forms in which an agent gets the simulator's features."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from gymnasium import spaces
 from dhmara_gym.errors import unknown
 from dhmara_gym.farm import Farm
 
-# The values at which the terms of trade are seen as 0.5.
+# The values at which prices, capacity and budget give a feature of 0.5.
 PRICE_SCALE = 0.01  # t of the first product for a unit of a resource
 CAPACITY_SCALE = 3.0  # per hectare and day
 BUDGET_SCALE = 100.0  # per hectare
@@ -19,7 +19,7 @@ MAX_DRYNESS = 6.0
 
 
 def dryness(moisture: np.ndarray) -> np.ndarray:
-    """Moisture, scaled to outweigh the other features and to change its sign at `DRY_BELOW`.
+    """Rescale moisture so that it outweighs the other features and changes its sign at `DRY_BELOW`.
 
     Without it, a network first learns that water is mostly wasted, and stops trying it on dry fields too.
     """
@@ -27,7 +27,10 @@ def dryness(moisture: np.ndarray) -> np.ndarray:
 
 
 class EconomicFeatures:
-    """Prices, capacity and budget, so that one agent can serve unlike farms. Each is x / (x + its scale)."""
+    """These features tell prices, capacity and budget, so that one agent can serve different farms.
+
+    Each is x / (x + its scale), which lies between 0 and 1.
+    """
 
     def __init__(self, farm: Farm) -> None:
         hectares, crop_price = farm.area.sum(), max(farm.product_price[0], 1e-12)
@@ -40,54 +43,59 @@ class EconomicFeatures:
         self._left = farm.layout.farm_columns([f"budget_{r}" for r in range(len(farm.budget))])
         self.size = len(farm.layout.farm) + 4 * len(farm.budget)
 
-    def added_to(self, head: np.ndarray) -> np.ndarray:
-        """The farm's features (..., features), followed by the terms."""
-        out, count = np.empty((*head.shape[:-1], self.size), np.float32), head.shape[-1]
-        out[..., :count] = head
+    def added_to(self, farm_features: np.ndarray) -> np.ndarray:
+        """Return the farm's features (..., features), followed by the economic ones."""
+        out, count = np.empty((*farm_features.shape[:-1], self.size), np.float32), farm_features.shape[-1]
+        out[..., :count] = farm_features
         out[..., count : count + len(self._fixed)] = self._fixed
-        out[..., -len(self._budget) :] = _squashed(head[..., self._left] * self._budget, BUDGET_SCALE)
+        out[..., -len(self._budget) :] = _squashed(
+            farm_features[..., self._left] * self._budget, BUDGET_SCALE
+        )
         return out
 
 
-class Flat:
-    """One vector, in the order of `farm.layout`."""
+class FlatObservations:
+    """The observation is one vector, in the order of `farm.layout`."""
 
     def __init__(self, farm: Farm) -> None:
         self.space: spaces.Space[Any] = _box(farm.layout.size)
 
     def shaped(self, features: np.ndarray) -> Any:
-        """A fresh observation from `features` (..., size)."""
+        """Make a new observation from `features` (..., size)."""
         return features.copy()
 
 
-class Structured:
-    """The farm's features with its `EconomicFeatures`, and a row for each field.
+class StructuredObservations:
+    """The observation holds the farm's features with its `EconomicFeatures`, and a row for each field.
 
     Where fields have a `moisture` feature, which is 0.5 at the wilting point, a row ends with its `dryness`.
     """
 
     def __init__(self, farm: Farm) -> None:
-        self._layout, self._terms = farm.layout, EconomicFeatures(farm)
+        self._layout, self._economics = farm.layout, EconomicFeatures(farm)
         self._moisture = [column for column, name in enumerate(farm.layout.field) if name == "moisture"]
         low = [0.0] * len(farm.layout.field) + [-MAX_DRYNESS] * len(self._moisture)
         high = [1.0] * len(farm.layout.field) + [MAX_DRYNESS] * len(self._moisture)
         lows, highs = (np.tile(np.array(row, np.float32), (len(farm.area), 1)) for row in (low, high))
-        parts = {"farm": _box(self._terms.size), "fields": spaces.Box(lows, highs)}
+        parts = {"farm": _box(self._economics.size), "fields": spaces.Box(lows, highs)}
         self.space: spaces.Space[Any] = spaces.Dict(dict(parts))
 
     def shaped(self, features: np.ndarray) -> Any:
-        """As for `Flat`."""
-        head, fields = self._layout.split(features)
+        """Make a new observation from `features` (..., size)."""
+        farm_features, fields = self._layout.split(features)
         moisture = 2 * fields[..., self._moisture] - 1
         rows = np.concatenate([fields, dryness(moisture)], axis=-1)
-        return {"farm": self._terms.added_to(head), "fields": rows}
+        return {"farm": self._economics.added_to(farm_features), "fields": rows}
 
 
-OBSERVATION_MODES: dict[str, type[Flat | Structured]] = {"flat": Flat, "structured": Structured}
+OBSERVATION_MODES: dict[str, type[FlatObservations | StructuredObservations]] = {
+    "flat": FlatObservations,
+    "structured": StructuredObservations,
+}
 
 
-def observation_mode_for(name: str, farm: Farm) -> Flat | Structured:
-    """The observation mode of that name."""
+def observation_mode_for(name: str, farm: Farm) -> FlatObservations | StructuredObservations:
+    """Make the observation mode of that name."""
     if name not in OBSERVATION_MODES:
         raise unknown("observation_mode", name, OBSERVATION_MODES)
     return OBSERVATION_MODES[name](farm)

@@ -1,10 +1,12 @@
-"""Reward modes. Each is asked for what has been earned since it was last asked."""
+"""The reward modes turn what happens on a farm into rewards.
 
-from typing import Any
+Each has a method `collect`, which returns what has been earned since it was last called.
+"""
 
 import numpy as np
 
 from dhmara_gym.clients.rules import NOTHING, BasePolicy
+from dhmara_gym.envs.keywords import RewardKeywords
 from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.base_policies import best_guess, named_base_policy
@@ -17,7 +19,7 @@ REWARD_MODES = ("profit", "rainfed", "advantage")
 
 
 class Profit:
-    """The day's profit in €."""
+    """The reward is the day's profit in €."""
 
     unit = 1.0
 
@@ -25,18 +27,18 @@ class Profit:
         self._today = simulator.today
 
     def collect(self) -> np.ndarray:
-        """(N,) the last step's."""
+        """Return each farm's profit (N,) in the last step."""
         return self._today.profit.copy()
 
     def preview(
         self, farms: np.ndarray, fields: np.ndarray, doses: np.ndarray, cost: np.ndarray
     ) -> np.ndarray:
-        """(k,) the part of today's reward that is already known of some doses (k, r) and their cost."""
+        """Return the part (k,) of today's reward that is already known for k doses (k, r) and their cost."""
         return -cost
 
 
 class Shaped:
-    """Profit plus the change in a potential (Ng, Harada and Russell, 1999), in multiples of `unit` €.
+    """The reward is profit plus the change in a potential (Ng, Harada and Russell, 1999), in `unit` €.
 
     A field's potential is what it would still earn if `base_policy` took over, under the real weather and at
     the fleet's average visit cost. The farm's is their sum, less the `budget_price` of whatever the base
@@ -52,87 +54,95 @@ class Shaped:
         budget_price: float | None = None,
     ) -> None:
         farm = self._farm = simulator.farm
-        self._farms, self._base_policy, self.unit = simulator, base_policy, unit
+        self._simulator, self._base_policy, self.unit = simulator, base_policy, unit
         self._price, self._given_budget_price = farm.resource_price + farm.visit_price(), budget_price
         self._budgeted = np.isfinite(farm.budget) & (base_policy is not NOTHING)
         shape = simulator.today.cost.shape
         self._value = np.zeros(shape)  # the final worth, less the base policy's costs from now on
         self._later = np.zeros((*shape, len(farm.budget)))  # the volumes that it would give
-        self._due = np.zeros(shape, np.int64)  # until this day, doing nothing is following it
+        self._next_dose_day = np.zeros(shape, np.int64)  # the base policy gives nothing before it
         self._budget_price = np.zeros(simulator.state.budget.shape)
-        self._overdraft = np.zeros(simulator.count)  # in €
+        self._shortfall_cost = np.zeros(simulator.count)  # in €, of its need beyond the budget
         self._by_field, self._by_farm = np.zeros(shape), np.zeros(simulator.count)
         simulator.follow(self)
 
     def began(self, f: int) -> None:
+        """Compute the potential of farm `f`. The simulator calls this when a season starts."""
         fields = np.arange(len(self._farm.area))
         farms = np.full(len(fields), f)
-        self._value[f], self._later[f], self._due[f] = self._look_ahead(self._base_policy, farms, fields)
+        self._value[f], self._later[f], self._next_dose_day[f] = self._look_ahead(
+            self._base_policy, farms, fields
+        )
         if self._budgeted.any():
             self._budget_price[f] = self._budgeted * self._price_of_budget(f, farms, fields)
-            self._overdraft[f] = self._overdrafts()[f]
+            self._shortfall_cost[f] = self._shortfall_costs()[f]
 
     def played(self) -> None:
-        today, day = self._farms.today, self._farms.state.day[:, None]
-        strayed = today.played[:, None] & (today.delivered.any(axis=2) | (day > self._due))
-        farms, fields = np.nonzero(strayed)
+        """Update the potential of the fields that deviated from the base policy on the day just played."""
+        today, day = self._simulator.today, self._simulator.state.day[:, None]
+        deviated = today.played[:, None] & (today.delivered.any(axis=2) | (day > self._next_dose_day))
+        farms, fields = np.nonzero(deviated)
         if len(farms):
-            value, later, due = self._look_ahead(self._base_policy, farms, fields)
-            self._by_field[strayed] += value - self._value[strayed] - today.cost[strayed]
-            self._value[strayed], self._later[strayed], self._due[strayed] = value, later, due
+            value, later, next_dose_day = self._look_ahead(self._base_policy, farms, fields)
+            self._by_field[deviated] += value - self._value[deviated] - today.cost[deviated]
+            self._value[deviated], self._later[deviated] = value, later
+            self._next_dose_day[deviated] = next_dose_day
         if self._budgeted.any():
-            overdraft = self._overdrafts()
-            self._by_farm -= overdraft - self._overdraft
-            self._overdraft = overdraft
+            shortfall_cost = self._shortfall_costs()
+            self._by_farm -= shortfall_cost - self._shortfall_cost
+            self._shortfall_cost = shortfall_cost
 
     def collect(self) -> np.ndarray:
-        """(N,) for each farm."""
+        """Return what each farm (N,) has earned since the last call."""
         earned, self._by_farm = self._by_farm, np.zeros_like(self._by_farm)
         return earned / self.unit + self.collect_by_field().sum(axis=1)
 
     def collect_by_field(self) -> np.ndarray:
-        """(N, m) for each field, without the budget's part."""
+        """Return what each field (N, m) has earned since the last call, without the budget's part."""
         earned, self._by_field = self._by_field, np.zeros_like(self._by_field)
         return earned / self.unit
 
     def preview(
         self, farms: np.ndarray, fields: np.ndarray, doses: np.ndarray, cost: np.ndarray
     ) -> np.ndarray:
-        """As for `Profit`."""
+        """Return the part (k,) of today's reward that is already known for k doses (k, r) and their cost."""
         gain = -cost
-        strays = np.flatnonzero(
-            doses.any(axis=1) | (self._farms.state.day[farms] >= self._due[farms, fields])
+        deviating = np.flatnonzero(
+            doses.any(axis=1) | (self._simulator.state.day[farms] >= self._next_dose_day[farms, fields])
         )
-        if len(strays):
-            farms, fields, doses = farms[strays], fields[strays], doses[strays]
+        if len(deviating):
+            farms, fields, doses = farms[deviating], fields[deviating], doses[deviating]
             value, later, _ = self._look_ahead(self._base_policy, farms, fields, doses)
             more = self._farm.area[fields, None] * doses + later - self._later[farms, fields]
-            charge = (self._overdraft[farms] > 0) * (more * self._budget_price[farms]).sum(axis=1)
-            gain[strays] += value - self._value[farms, fields] - charge
+            charge = (self._shortfall_cost[farms] > 0) * (more * self._budget_price[farms]).sum(axis=1)
+            gain[deviating] += value - self._value[farms, fields] - charge
         return gain / self.unit
 
     def _look_ahead(
         self, base_policy: BasePolicy, farms: np.ndarray, fields: np.ndarray, doses: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        products, later, due = roll_out_in_hindsight(self._farms, base_policy, farms, fields, doses)
+        """Return the fields' values, later volumes and next dose days under a base policy."""
+        products, later, day = roll_out_in_hindsight(self._simulator, base_policy, farms, fields, doses)
         area = self._farm.area[fields]
-        return area * (products @ self._farm.product_price - later @ self._price), area[:, None] * later, due
+        return area * (products @ self._farm.product_price - later @ self._price), area[:, None] * later, day
 
     def _price_of_budget(self, f: int, farms: np.ndarray, fields: np.ndarray) -> float:
+        """Return the given budget price, or else the mean gain from a unit of the base policy's water."""
         if self._given_budget_price is not None:
             return self._given_budget_price
         gain = self._value[f].sum() - self._look_ahead(NOTHING, farms, fields)[0].sum()
         return float(max(gain, 0.0) / max(self._later[f][:, self._budgeted].sum(), 1e-9))
 
-    def _overdrafts(self) -> np.ndarray:
-        lacking = np.maximum(self._later.sum(axis=1) - self._farms.state.budget, 0.0)
-        return np.asarray((lacking * self._budget_price).sum(axis=1))
+    def _shortfall_costs(self) -> np.ndarray:
+        """Return the cost (N,) of what the base policy would need beyond each farm's remaining budget."""
+        shortfall = np.maximum(self._later.sum(axis=1) - self._simulator.state.budget, 0.0)
+        return np.asarray((shortfall * self._budget_price).sum(axis=1))
 
 
-def reward_mode_for(
-    name: str, simulator: Simulator, base_policy: Any, budget_price: float | None, fields: int
-) -> Profit | Shaped:
-    """The reward mode of that name, for steps that each decide on so many `fields`."""
+def reward_mode_for(keywords: RewardKeywords, simulator: Simulator, fields: int) -> Profit | Shaped:
+    """Make the reward mode that the keywords ask for, for steps that each decide so many `fields`."""
+    name = keywords["reward_mode"]
+    base_policy, budget_price = keywords["base_policy"], keywords["budget_price"]
     if name not in REWARD_MODES:
         raise unknown("reward_mode", name, REWARD_MODES)
     if name != "advantage":
@@ -143,12 +153,12 @@ def reward_mode_for(
         check_number("budget_price", budget_price, 0, 1e12)
     farm = simulator.farm
     base = best_guess(farm) if base_policy is None else named_base_policy(base_policy, farm)
-    unit = _typical_stake(farm) * fields**0.5
+    unit = _reward_scale(farm) * fields**0.5
     return Shaped(simulator, base, unit, budget_price)
 
 
-def _typical_stake(farm: Farm) -> float:
-    """About the € that hang on one decision for one field: what a middling dose costs, or can earn."""
+def _reward_scale(farm: Farm) -> float:
+    """Estimate the € that depend on one decision for one field: what a medium dose costs or can earn."""
     dose = farm.doses[len(farm.doses) // 2]
     cost = dose @ (farm.resource_price + farm.visit_price())
     crop = TYPICAL_RESPONSE * dose[0] * farm.product_price[0]

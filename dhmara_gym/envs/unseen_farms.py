@@ -1,4 +1,4 @@
-"""`dhmara/UnseenFarms-v0`: a new farm in every season."""
+"""`dhmara/UnseenFarms-v0` gives the agent a new farm in every season."""
 
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -34,5 +34,5 @@ class UnseenFarmsEnv(FarmEnv):
         return super().reset(options=options)
 
     def attach(self, follower: Callable[..., Any]) -> NoReturn:
-        """Nothing can follow a farm that is replaced."""
+        """Refuse to attach anything, because the simulator is replaced at every `reset`."""
         raise InputError("this wrapper needs a fixed farm; on UnseenFarms-v0, use reward_mode instead")

@@ -1,8 +1,8 @@
-"""The native vector environment: many farms in one compiled call."""
+"""The native vector environment steps many farms in one compiled call."""
 
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,10 +11,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dhmara_gym.allocation.plan import Visit
-from dhmara_gym.envs.actions import action_mode_for
-from dhmara_gym.envs.base import RENDER_FPS, FarmsBase, ResetOptions, scenario_for
-from dhmara_gym.envs.observations import observation_mode_for
-from dhmara_gym.envs.rewards import reward_mode_for
+from dhmara_gym.envs.base import RENDER_FPS, FarmsBase, ResetOptions
+from dhmara_gym.envs.keywords import DayVectorKeywords, expand_keywords
 from dhmara_gym.envs.steps import DaySteps, StepMode
 from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.scenario.load import ScenarioLike
@@ -28,51 +26,36 @@ ANY_SEASON, EVERY_FARM = ResetOptions(), slice(None)
 
 
 class FarmVectorEnv(FarmsBase, VectorEnv):
-    """`num_envs` farms. Farm i after `reset(seed=s)` has the seasons of a `FarmEnv` with seed s + i.
+    """This environment runs `num_envs` copies of a farm, each in a season of its own.
 
-    The arguments are those of `FarmEnv`; `autoreset_mode`: "NextStep", "SameStep" or "Disabled"; and
-    `max_episode_steps`, after which a season is truncated.
+    After `reset(seed=s)`, farm i has the seasons of a `FarmEnv` with seed s + i.
+
+    Args:
+        num_envs: The number of farms.
+        scenario: As for `FarmEnv`, which also describes the keywords that are not listed here.
+        autoreset_mode: When a finished farm starts its next season: "NextStep", "SameStep" or "Disabled".
+        max_episode_steps: The number of steps after which a season is truncated. By default none is.
+
+    Example:
+        >>> envs = FarmVectorEnv(4, "farm")
+        >>> observations, info = envs.reset(seed=0)
+        >>> no_water = np.zeros(envs.action_space.shape, int)
+        >>> observations, rewards, terminated, truncated, info = envs.step(no_water)
+        >>> rewards.shape
+        (4,)
     """
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
-        *,
-        weather: Any = None,
-        split: str = "train",
-        action_mode: str = "doses",
-        observation_mode: str = "flat",
-        reward_mode: str = "profit",
-        base_policy: Any = None,
-        budget_price: float | None = None,
-        rain_per_field: bool | None = None,
-        render_mode: str | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = None,
-    ) -> None:
-        self._set_up_vector(num_envs, render_mode, autoreset_mode, max_episode_steps)
-        self._set_up(
-            scenario_for(scenario, weather, rain_per_field, render_mode), split, self.num_envs, render_mode
-        )
-        actions = action_mode_for(action_mode, self.farm, (self.num_envs,))
-        observations = observation_mode_for(observation_mode, self.farm)
-        rewards = reward_mode_for(
-            reward_mode, self._simulator, base_policy, budget_price, len(self.farm.area)
-        )
-        self._use_step_mode(DaySteps(self._simulator, actions, observations, rewards), action_mode)
+    _step_class: ClassVar[type[StepMode]] = DaySteps
 
-    def _set_up_vector(
-        self,
-        num_envs: int,
-        render_mode: str | None,
-        autoreset_mode: AutoresetMode | str,
-        max_episode_steps: int | None,
+    @expand_keywords()
+    def __init__(
+        self, num_envs: int = 1, scenario: ScenarioLike = "paper", **keywords: Unpack[DayVectorKeywords]
     ) -> None:
+        autoreset_mode, max_episode_steps = keywords["autoreset_mode"], keywords["max_episode_steps"]
         if max_episode_steps is not None:
             check_count("max_episode_steps", max_episode_steps, 1, 2**62)
         check_count("num_envs", num_envs, 1, MAX_VECTOR_FIELDS)
-        if render_mode == "human":
+        if keywords["render_mode"] == "human":
             raise InputError("a vector environment renders 'ansi' or 'rgb_array', not 'human'")
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -87,16 +70,25 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         self._generators: dict[int, np.random.Generator] = {}
         self._steps, self._over = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, bool)
 
-    def _use_step_mode(self, turns: StepMode, action_mode: str) -> None:
-        self._step_mode, self.action_mode, self.reward_unit = turns, action_mode, turns.rewards.unit
-        self.single_action_space, self.single_observation_space = turns.action_space, turns.observation_space
+        self._set_up(scenario, keywords, self.num_envs)
+        steps = self._step_mode = self._step_class(self._simulator, keywords, (self.num_envs,))
+        self.action_mode, self.reward_unit = steps.action_mode, steps.rewards.unit
+        self.single_action_space, self.single_observation_space = steps.action_space, steps.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Start a season on every farm, or on those in `options["reset_mask"]`."""
+        """Start a season on every farm, or on some of them.
+
+        Args:
+            seed: The first farm's seed, from which the others count up, or a list with one for each farm.
+            options: As for `FarmEnv.reset`. A boolean array under "reset_mask" picks the farms to reset.
+
+        Returns:
+            The observations of all farms, and an info dictionary.
+        """
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if mask.shape != (self.num_envs,) or mask.dtype != bool or not (self._generators or mask.all()):
@@ -108,10 +100,17 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
             if seeds[f] is not None or f not in self._generators:
                 self._generators[f] = seeding.np_random(seeds[f])[0]
             self._start(f, start)
-        return self._step_mode.observe(EVERY_FARM), self._hints()
+        return self._step_mode.observe(EVERY_FARM), self._next_step_info()
 
     def step(self, action: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """One day on every farm."""
+        """Take one step on every farm.
+
+        Args:
+            action: The farms' actions, stacked along the first axis.
+
+        Returns:
+            The same five results as `FarmEnv.step`, each with an entry for every farm.
+        """
         simulator, today = self._simulator, self._simulator.today
         if len(simulator.seasons) < self.num_envs:
             raise ResetNeeded("no season has started; call reset() before step()")
@@ -130,35 +129,56 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
             info = day_info(simulator, acting) | season_info(simulator, terminated)
         for f in idle:
             self._start(f)
-        return self._step_mode.observe(EVERY_FARM), rewards, terminated, truncated, info | self._hints()
+        return (
+            self._step_mode.observe(EVERY_FARM),
+            rewards,
+            terminated,
+            truncated,
+            info | self._next_step_info(),
+        )
 
     def view(self, index: int) -> View:
-        """Today's state and forecast of one farm, for a policy."""
+        """Return what a policy may know today of farm `index`: its state and the forecast."""
         return self._simulator.view(self._farm_at(index))
 
     def snapshot(self, index: int) -> Snapshot:
-        """One farm's state this morning, for `restore` here or in a single environment. Not for policies."""
+        """Return the state of farm `index` this morning, for `restore` here or in a single environment.
+
+        A snapshot holds the real weather to come, so a policy must not use it.
+        """
         return self._simulator.snapshot(self._farm_at(index))
 
     def restore(
         self, snapshot: Snapshot | Sequence[Snapshot | None], future: str = "same", seed: int | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """`reset` all farms to one snapshot, or each to its own. In a list, None leaves a farm as it is."""
+        """Reset all farms to one snapshot, or each to its own.
+
+        Args:
+            snapshot: One snapshot, or a list with one for each farm. None in a list skips that farm.
+            future: As for `FarmEnv.restore`.
+            seed: As for `reset`.
+
+        Returns:
+            The observations and an info dictionary, as from `reset`.
+        """
         options: dict[str, Any] = {"snapshot": snapshot, "future": future}
         if isinstance(snapshot, Sequence) and len(snapshot) == self.num_envs:
             options["reset_mask"] = np.array([each is not None for each in snapshot])
         return self.reset(seed=seed, options=options)
 
     def schedule(self, index: int) -> list[Visit]:
-        """One farm's visits in the last step, as in `FarmEnv`."""
+        """Return the last step's visits on farm `index`, as `FarmEnv.schedule` does."""
         return self._simulator.schedule(self._farm_at(index))
 
     def hindsight_weather(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        """One farm's real weather (days, 6) and rain (days, m) for the whole season. Not for policies."""
+        """Return the real weather (days, 6) and rain (days, m) of farm `index` for the whole season.
+
+        Policies must not use it.
+        """
         return self._simulator.real_weather(self._farm_at(index))
 
     def render(self) -> tuple[Any, ...] | None:
-        """Text or a picture for each farm."""
+        """Return text or a picture for each farm."""
         if self.render_mode is None:
             return None
         return tuple(self._show(f, self._simulator.schedule(f)) for f in range(self.num_envs))
@@ -176,7 +196,7 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         return [None if each is None else int(each) for each in seed]
 
     def _starts(self, options: dict[str, Any], farms: list[int]) -> dict[int, ResetOptions]:
-        """Each farm's options, all checked before any farm changes."""
+        """Return each farm's reset options. All are checked before any farm changes."""
         snapshots = options.get("snapshot")
         if not isinstance(snapshots, list | tuple):
             return dict.fromkeys(farms, ResetOptions.of(options, self._simulator))
@@ -188,9 +208,9 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         start.begin(self._simulator, f, self._source, self._generators[f])
         self._steps[f], self._over[f] = 0, not self._simulator.state.running[f]
 
-    def _hints(self) -> dict[str, Any]:
-        hints = self._step_mode.hints(EVERY_FARM)
-        return hints | {f"_{key}": np.ones(self.num_envs, bool) for key in hints}
+    def _next_step_info(self) -> dict[str, Any]:
+        info = self._step_mode.next_step_info(EVERY_FARM)
+        return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
 
     def _restart(self, over: np.ndarray, terminated: np.ndarray) -> dict[str, Any]:
         """Start new seasons at once. The old ones' last observations and info go into the result."""
@@ -202,11 +222,12 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         return {"final_obs": final, "_final_obs": over, "final_info": final_info, "_final_info": over.copy()}
 
 
-# MERGED: `info` in Gymnasium's vector form: an array for each key, zero outside a mask that goes under `_key`.
+# In Gymnasium's vector form, `info` has an array for each key, and a mask under `_key`. The array is zero
+# outside the mask.
 
 
 def day_info(simulator: Simulator, mask: np.ndarray) -> dict[str, Any]:
-    """What the last day brought to the farms in `mask`."""
+    """Return the info of the last day for the farms in `mask`."""
     today, others = simulator.today, (~mask).nonzero()[0]
     entries = {
         "delivered": today.delivered,
@@ -223,7 +244,7 @@ def day_info(simulator: Simulator, mask: np.ndarray) -> dict[str, Any]:
 
 
 def season_info(simulator: Simulator, mask: np.ndarray) -> dict[str, Any]:
-    """The results of the farms in `mask`, whose seasons have just ended."""
+    """Return the season's results for the farms in `mask`, whose seasons have just ended."""
     info: dict[str, Any] = {}
     for f in mask.nonzero()[0].tolist():
         for key, value in simulator.results(f).items():
@@ -234,6 +255,7 @@ def season_info(simulator: Simulator, mask: np.ndarray) -> dict[str, Any]:
 
 
 def _blank(count: int, like: Any) -> np.ndarray:
+    """Return an empty array that can hold `count` values such as `like`."""
     if isinstance(like, str):
         return np.empty(count, object)  # all None
     example = np.asarray(like)

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""This module defines and parses the options that several commands share."""
 
 import functools
 import re
@@ -46,7 +46,7 @@ ray_option = click.option(
 
 
 def weather_hints(command: Callable[..., None]) -> Callable[..., None]:
-    """The options that say what a weather file does not. The command gets them as `hints`."""
+    """Add the options that say how to read a weather file. The command gets them together as `hints`."""
 
     @click.option("--latitude", type=float, metavar="DEGREES", help="Of the weather file; south is negative.")
     @click.option(
@@ -79,7 +79,7 @@ def weather_hints(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def weather_option(command: Callable[..., None]) -> Callable[..., None]:
-    """`--weather` and its hints."""
+    """Add `--weather`, and the options that say how to read its file."""
     path = click.option(
         "--weather", metavar="PATH", help="Your own weather: a file, or a folder of yearly ones."
     )
@@ -87,7 +87,7 @@ def weather_option(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def weather_words(weather: str | None, hints: dict[str, Any]) -> list[str]:
-    """The same options as they would be typed."""
+    """Return the weather options as they would be typed on the command line."""
     words = ["--weather", weather] if weather else []
     for key, value in hints.items():
         if key == "columns":
@@ -98,7 +98,7 @@ def weather_words(weather: str | None, hints: dict[str, Any]) -> list[str]:
 
 
 def key_values(settings: Iterable[str]) -> dict[str, Any]:
-    """KEY=VALUE texts as a dictionary. A value is a TOML number, boolean or list, or else text."""
+    """Parse KEY=VALUE texts into a dictionary. A value is a TOML number, boolean or list, or else text."""
     parsed = {}
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
@@ -114,7 +114,7 @@ def key_values(settings: Iterable[str]) -> dict[str, Any]:
 
 
 def policies_options(default: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """`--policies` and `--option`, which the command gets as `settings`."""
+    """Make a decorator that adds `--policies` and `--option`. The command gets the latter as `settings`."""
     names = click.option(
         "--policies",
         default=default,
@@ -133,7 +133,7 @@ def policies_options(default: str) -> Callable[[Callable[..., None]], Callable[.
 
 
 def labelled(policies: str) -> dict[str, str]:
-    """The names in `--policies`, by label."""
+    """Parse `--policies`, and return each policy's name by its label."""
     named = {}
     for item in filter(None, map(str.strip, policies.split(","))):
         relabelled = re.fullmatch(r"([\w+-]+)=(.+)", item)
@@ -145,7 +145,7 @@ def labelled(policies: str) -> dict[str, str]:
 
 
 def policy_options(settings: tuple[str, ...], named: dict[str, str]) -> dict[str, dict[str, Any]]:
-    """The values of `--option`, by label."""
+    """Parse the values of `--option`, and return each policy's options by its label."""
     options: dict[str, dict[str, Any]] = {}
     for key, value in key_values(settings).items():
         label, _, option = key.rpartition(".")

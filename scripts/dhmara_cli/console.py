@@ -1,4 +1,4 @@
-"""Consoles whose encoding lacks some of our characters."""
+"""This module lets the command print on consoles whose encoding lacks some of our characters."""
 
 import codecs
 import io
@@ -8,13 +8,14 @@ SPELLINGS = {"€": "EUR", "·": "*"}  # for consoles that lack these
 SPELL = "dhmara-spell"  # the name of the error handler
 
 
-def _spell(error: UnicodeError) -> tuple[str, int]:
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """Replace the characters that could not be encoded by their spelling, or else by an escape sequence."""
     assert isinstance(error, UnicodeEncodeError)
     lacking = error.object[error.start : error.end]
     return "".join(SPELLINGS.get(character, ascii(character)[1:-1]) for character in lacking), error.end
 
 
-codecs.register_error(SPELL, _spell)
+codecs.register_error(SPELL, _spell_out)
 
 
 def tolerate_any_console() -> None:

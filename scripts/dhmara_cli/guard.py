@@ -1,4 +1,4 @@
-"""The check that no output of a command is one of its inputs, or another output."""
+"""This module checks that no output of a command would overwrite one of its inputs, or another output."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -18,12 +18,12 @@ RUN_FILES = ("run.json", "progress.csv", "policy.*", "checkpoint-*/*")
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Refuse an output that cannot be written, or that would destroy a file under any of its names."""
-    taken = {_identity(path): f"an input, {path}" for path in inputs if os.path.isfile(path)}
+    taken = {_file_identity(path): f"an input, {path}" for path in inputs if os.path.isfile(path)}
     for path in outputs:
         check_writable(path)
         if is_stream(path):
             continue
-        identity = _identity(path)
+        identity = _file_identity(path)
         if identity in taken:
             raise InputError(f"{path}: is the same file as {taken[identity]}; choose another name")
         if path.exists() and path.resolve().suffix.lower() in CODE_AND_MODELS:
@@ -34,7 +34,7 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
 def input_files(
     scenario: str, loaded: Scenario, weather: str | None, policies: Iterable[str], options: Any
 ) -> Iterator[Path]:
-    """The files that a command's arguments name, directly or through the scenario."""
+    """Yield the files that a command's arguments name, directly or through the scenario."""
     if spec := registered_spec(scenario):
         scenario = str(spec.kwargs["scenario"])
     scenario_file = Path(os.path.expanduser(scenario))
@@ -49,17 +49,17 @@ def input_files(
 
 
 def policy_files(policies: Iterable[str], options: Any) -> Iterator[Path]:
-    """The files that policies and their options name."""
+    """Yield the files that policies and their options name."""
     return _named_files([[name for name in policies if is_model_file(name)], options])
 
 
 def weather_files(path: Path) -> list[Path]:
-    """The files that a path to weather stands for."""
+    """Return the files that a weather path stands for: one file, or a station's yearly files."""
     return station_files(path) if path.is_dir() or not path.exists() else [path]
 
 
 def _named_files(value: Any) -> Iterator[Path]:
-    """Every text within `value` as a path, and the files of any training run that one names."""
+    """Yield every text within `value` as a path, and the files of any training run that one names."""
     if isinstance(value, dict | list | tuple):
         for part in value.values() if isinstance(value, dict) else value:
             yield from _named_files(part)
@@ -70,8 +70,8 @@ def _named_files(value: Any) -> Iterator[Path]:
             yield from (file for pattern in RUN_FILES for file in path.glob(pattern))
 
 
-def _identity(path: Path) -> object:
-    """The same for all links to a file."""
+def _file_identity(path: Path) -> object:
+    """Return a key that is the same for all names of a file, links included."""
     if not path.exists():
         return path.resolve()
     status = path.stat()

@@ -1,4 +1,4 @@
-"""The entry point: it gathers the commands and turns bad input into a message and exit status 2."""
+"""The entry point gathers the commands, and turns bad input into a message and exit status 2."""
 
 import errno
 import importlib
@@ -32,14 +32,15 @@ WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE, errno.EIO)
 
 
 class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds a command as Ctrl-C does."""
+    """SIGTERM raises this, so that it unwinds a command as Ctrl-C does."""
 
 
 def _terminate(*_: object) -> NoReturn:
     raise _Terminated
 
 
-def _stop(message: str, status: int) -> NoReturn:
+def _exit_with(message: str, status: int) -> NoReturn:
+    """Print a message on stderr and exit with `status`, even if the streams cannot be written."""
     with suppress(OSError):
         click.echo(f"dhmara: {message}", err=True)
     for stream in filter(None, (sys.stdout, sys.stderr)):
@@ -51,23 +52,25 @@ def _stop(message: str, status: int) -> NoReturn:
 
 
 @contextmanager
-def _as_messages() -> Iterator[None]:
-    """Turn a stop, or a failure of the machine, into one line and an exit status."""
+def _errors_as_messages() -> Iterator[None]:
+    """Turn an interruption, or a failure of the computer, into one line and an exit status."""
     try:
         yield
     except _Terminated:
-        _stop("terminated", 143)
+        _exit_with("terminated", 143)
     except KeyboardInterrupt:
-        _stop("interrupted", 130)
+        _exit_with("interrupted", 130)
     except BrokenExecutor:
-        _stop("the worker processes keep dying; try --workers 1, which also needs less memory", 2)
+        _exit_with("the worker processes keep dying; try --workers 1, which also needs less memory", 2)
     except OSError as error:
         if error.filename is None and error.errno not in WRITE_ERRORS:
             raise
-        _stop(f"{error.filename or 'cannot write'}: {error.strerror}", 2)
+        _exit_with(f"{error.filename or 'cannot write'}: {error.strerror}", 2)
 
 
-class _Commands(click.Group):
+class _LazyGroup(click.Group):
+    """This group imports a command only when it runs, and reports errors as short messages."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -89,20 +92,20 @@ class _Commands(click.Group):
             signal.signal(signal.SIGTERM, before)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        with _as_messages():  # --help and --version print from here
+        with _errors_as_messages():  # --help and --version print from here
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _as_messages():
+        with _errors_as_messages():
             from dhmara_gym.errors import InputError, MissingExtraError
 
             try:
                 return super().invoke(ctx)
             except (InputError, MissingExtraError) as error:
-                _stop(str(error), 2)
+                _exit_with(str(error), 2)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(package_name="dhmara-gym")
 def main() -> None:
     """Share a few irrigation machines among many fields: simulate, compare policies and train agents."""

@@ -1,4 +1,4 @@
-"""Tables, JSON and progress bars."""
+"""The commands print their tables, JSON and progress bars through this module."""
 
 import json
 import sys
@@ -19,12 +19,12 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, 
 
 
 def print_json(data: Any) -> None:
-    """Print strict JSON."""
+    """Print `data` as strict JSON, which has no NaN or infinity."""
     click.echo(json.dumps(data, allow_nan=False))
 
 
 def printable(text: str) -> str:
-    """`text` as stdout can show it, without the control characters that could steer a terminal."""
+    """Return `text` as stdout can show it, without the control characters that could steer a terminal."""
     text = "".join(character if character.isprintable() or character == "\n" else " " for character in text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELL).decode(encoding)
@@ -46,7 +46,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """A function of (done, total) that draws a bar if stderr is a terminal.
+    """Give a function of (done, total) that draws a progress bar if stderr is a terminal.
 
     Whatever users' code prints meanwhile goes to stderr, so that stdout holds the result alone.
     """

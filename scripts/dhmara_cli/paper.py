@@ -1,4 +1,4 @@
-"""`dhmara paper`."""
+"""The command `dhmara paper` reproduces the paper's Table 1, and checks SCIP's allocations on one season."""
 
 import click
 
@@ -24,9 +24,9 @@ def command(seasons: int, seed: int, as_json: bool) -> None:
         rows = [
             [
                 row["description"],
-                _figure(row["paper"]),
-                _figure(row["mean"]),
-                " to ".join(map(_figure, row["range_95"])),
+                _format_number(row["paper"]),
+                _format_number(row["mean"]),
+                " to ".join(map(_format_number, row["range_95"])),
                 f"{row['paper_percentile']:.0f}",
             ]
             for row in table.values()
@@ -44,7 +44,7 @@ def command(seasons: int, seed: int, as_json: bool) -> None:
         raise click.ClickException("SCIP's season failed its checks")
 
 
-def _figure(value: float) -> str:
+def _format_number(value: float) -> str:
     if abs(value) >= 1e5:
         return f"{value / 1e6:.2f}e6"
     return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.3f}"

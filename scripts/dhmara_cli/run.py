@@ -1,4 +1,4 @@
-"""`dhmara run`."""
+"""The command `dhmara run` plays one season with one policy, and writes its schedule and a figure."""
 
 import datetime
 from contextlib import AbstractContextManager, nullcontext
@@ -104,7 +104,7 @@ def command(
                 animation.add(env.render())
             progress(view.day + 1, env.farm.days)
 
-        with _spread(policy, ray):
+        with _bids_on_ray(policy, ray):
             season = play_season(env, explainer or policy, seed, year=year, watch=watch)
 
     farm = env.farm
@@ -134,7 +134,10 @@ def command(
 
 
 def _day_to_explain(text: str, env: FarmEnv, seed: int, year: int | None) -> int:
-    """The day's number. A quick season without irrigation tells the year, and how long wheat takes."""
+    """Return the number of the day that `--explain` names.
+
+    A quick season without irrigation tells the year, and how long the crop takes to ripen.
+    """
     try:
         given = datetime.date.fromisoformat(text) if "-" in text[1:] else int(text)
     except ValueError:
@@ -154,7 +157,8 @@ def _make_policy(name: str, env: FarmEnv, options: dict[str, Any], solver: str |
     return make_policy(name, env, **options)
 
 
-def _spread(policy: Policy, address: str | None) -> AbstractContextManager[Any]:
+def _bids_on_ray(policy: Policy, address: str | None) -> AbstractContextManager[Any]:
+    """Return a context in which Ray computes the policy's bids, or an empty one without `--ray`."""
     if address is None:
         return nullcontext()
     from dhmara_baselines.cluster import spread_bids

@@ -85,6 +85,8 @@ class LookingAhead:
 class GeneralistValue(LookingAhead):
     """A terminal value for `rollout`."""
 
+    needs_season_prices = True  # it charges later water at the prices of the whole season
+
     def briefed(self, view: View) -> Callable[[FieldBatch], np.ndarray]:
         """The € per hectare still to come, for fields on any later day."""
         later = self._worth_from(view, np.zeros(1))

@@ -1,1 +1,1 @@
-"""The paper's multi-bid policy, and the policies that improve on its bids."""
+"""This package holds the paper's multi-bid policy, and the policies that improve on its bids."""

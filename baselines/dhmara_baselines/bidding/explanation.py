@@ -1,4 +1,4 @@
-"""Why a bidding policy did what it did on one day."""
+"""This module records why a bidding policy did what it did on one day."""
 
 from dataclasses import asdict
 from typing import Any
@@ -13,7 +13,7 @@ from dhmara_gym.allocation.sensitivity import worth_of_one_more_visit
 
 
 class Explainer(Policy):
-    """Plays exactly as `policy` does, and keeps its bids of one `day`, of which the first is 1.
+    """This policy plays exactly as `policy` does, and keeps its bids of one `day`, counted from 1.
 
     Pass `watch` to `play_season`. `explanation` stays None if the season ends before that day.
     """
@@ -23,12 +23,12 @@ class Explainer(Policy):
         if not isinstance(policy, BiddingPolicy):
             raise InputError("this policy makes no bids to explain; use one such as multibid or rollout")
         self._env, self._policy, self.day = env, policy, day
-        self._auction: tuple[Bids, np.ndarray] | None = None
+        self._bids_and_levels: tuple[Bids, np.ndarray] | None = None
         self.explanation: Explanation | None = None
 
     def reset(self, seed: int = 0) -> None:
         self._policy.reset(seed)
-        self._auction = self.explanation = None
+        self._bids_and_levels = self.explanation = None
 
     def act(self, view: View) -> np.ndarray:
         if view.day + 1 != self.day:
@@ -37,14 +37,14 @@ class Explainer(Policy):
         action = self._policy.act(view)
         if self._policy.last_bids is None:
             raise InputError(f"the policy decided day {self.day} without making bids")
-        self._auction = self._policy.last_bids, np.array(action)
+        self._bids_and_levels = self._policy.last_bids, np.array(action)
         return action
 
     def watch(self, view: View, reward: float, info: dict[str, Any]) -> None:
         """Complete the explanation, once its day has been played."""
-        if view.day + 1 != self.day or self._auction is None:
+        if view.day + 1 != self.day or self._bids_and_levels is None:
             return
-        (bids, won), allocator = self._auction, self._policy.allocator
+        (bids, won), allocator = self._bids_and_levels, self._policy.allocator
         fleet, machines = allocator.fleet, [visit.machine for visit in self._env.schedule()]
         self.explanation = Explanation(
             bids.values,

@@ -1,4 +1,4 @@
-"""The multi-bid policy of Cobbenhagen et al. (2018). Numbers in brackets are the paper's equations."""
+"""This is the multi-bid policy of Cobbenhagen et al. (2018). Numbers in brackets are their equations."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -16,17 +16,23 @@ from dhmara_gym.support.arguments import check_count
 
 @dataclass(frozen=True, eq=False)
 class Bids:
-    """Every client's s bids (Definition 2), for its whole area. Learned bids have no g and ℓ."""
+    """These are every client's s bids (Definition 2) for its whole area. Learned bids have no g and ℓ."""
 
     gain: np.ndarray | None  # g (m, s, p): the products still to come
     later: np.ndarray | None  # ℓ (m, s, r): the resources needed for that after today
     doses: np.ndarray  # ū (m, s, r): the resources asked for today
     values: np.ndarray  # (m, s): what each bid adds to the objective (3)
-    prices: ShadowPrices | None = None  # if the clients have conferred
+    prices: ShadowPrices | None = None  # the Lagrangian prices, if the policy computes any
 
 
 class BiddingPolicy(Policy):
-    """Each client bids alone; then the machines together accept one bid from each."""
+    """Each client bids alone; then the machines together accept one bid from each.
+
+    Args:
+        farm: The farm to play on.
+        solver: The allocator's solver: "scip", "dp", "bilinear" or "auto".
+        time_limit: The seconds that SCIP may take on a day.
+    """
 
     def __init__(self, farm: Farm, solver: str, time_limit: float | None = None) -> None:
         super().__init__(farm)
@@ -35,26 +41,38 @@ class BiddingPolicy(Policy):
 
     @abstractmethod
     def bids(self, view: View) -> Bids:
-        """Today's bids."""
+        """Return every client's bids for the day that `view` shows."""
 
     def plan(self, view: View) -> Plan:
-        """Today's accepted bids and timetable: problem (12), under constraints (4) to (11)."""
+        """Return today's accepted bids and timetable, which solve problem (12) under (4) to (11)."""
         self.last_bids = self.bids(view)
         return self.allocator.solve(self.last_bids.values)
 
     def act(self, view: View) -> np.ndarray:
+        """Return the dose levels (m,) of today's accepted bids."""
         return self.plan(view).choice
 
 
 class MultiBid(BiddingPolicy):
-    """The paper's bids: each is one simulation to the end of the season.
+    """This is the paper's policy, in which each bid comes from one simulation to the end of the season.
 
     Args:
+        farm: The farm to play on.
         base_policy: What clients assume about later days: a built-in name, "module:function",
             a trained model, or a function from a `FieldBatch` to doses.
-        solver: "scip", "dp", "bilinear" or "auto".
-        time_limit: Seconds that SCIP may take on a day. By default the work is bounded, not the time.
-        threads: For the bids; by default all cores.
+        solver: The allocator's solver: "scip", "dp", "bilinear" or "auto".
+        time_limit: The seconds that SCIP may take on a day. By default the work is bounded, not the time.
+        threads: The number of threads that compute the bids. By default there is one for each core.
+
+    Example:
+        >>> from dhmara_gym import FarmEnv
+        >>> env = FarmEnv("farm")
+        >>> observation, info = env.reset(seed=0)
+        >>> policy = MultiBid(env.farm, solver="dp")
+        >>> policy.bids(env.view()).values.shape  # a bid for each field and dose level
+        (20, 4)
+        >>> policy.act(env.view()).shape  # the accepted level of each field
+        (20,)
     """
 
     def __init__(
@@ -73,11 +91,11 @@ class MultiBid(BiddingPolicy):
         self.spreader: Spreader | None = None  # set to compute the bids elsewhere, as on a cluster
 
     def caveats(self, scenario: Scenario) -> list[str]:
-        """Those of the base policy, if it is a trained one."""
+        """Return the warnings of the base policy about `scenario`, if it is a trained one."""
         return self.base_policy.caveats(scenario) if isinstance(self.base_policy, Trained) else []
 
     def bids(self, view: View) -> Bids:
-        """Each dose today, followed by the base policy, under the point forecast (section 3.2)."""
+        """Simulate each dose today, followed by the base policy, under the point forecast (section 3.2)."""
         farm, fields, futures = self.farm, view.fields, view.forecast.point()[None]
         base_policy = for_today(self.base_policy, view)
         projection = Projection(farm.clients, fields.state, fields.day, farm.doses, futures, base_policy)
@@ -89,5 +107,5 @@ class MultiBid(BiddingPolicy):
 
 
 def priced(amounts: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """`amounts @ prices`, which is slow for a long stack of short rows."""
+    """Return the worth of `amounts` at `prices`. The plain `@` is slow for a long stack of short rows."""
     return amounts.reshape(-1, len(prices)).dot(prices).reshape(amounts.shape[:-1])

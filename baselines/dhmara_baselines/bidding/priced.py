@@ -1,4 +1,8 @@
-"""Policy `priced-bids`: the fields confer on prices, and each then bids with a base policy of its own."""
+"""In policy `priced-bids`, each field bids with a base policy of its own, chosen at Lagrangian prices.
+
+The prices of machine time and of the budget are set so that the fields' plans for the rest of the season fit
+the fleet and the budget together.
+"""
 
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -23,12 +27,12 @@ SHARES = (0.7, 1.5)  # a rule's mm a day, as multiples of the fair share
 WINDOWS = ((-1, 0.8), (0, 0.5), (0, 0.7), (0, 0.9), (0.3, 0.8), (0.5, 0.8))  # −1 waters a seedbed too
 USABLE_FLEET, USABLE_BUDGET = 0.65, 0.9  # mean demand must leave room for the dry futures
 NOISE = 0.02  # t/ha; see `clear_market`
-CONFERENCE_SHARE = 3 / 8  # of the futures
+PRICING_SHARE = 3 / 8  # the share of the sampled futures on which prices are computed
 
 
 @dataclass(frozen=True, eq=False)
 class OwnRules(Projection):
-    """A projection in which each field follows a rule of its own after each bid.
+    """In this projection, each field follows a threshold rule of its own after each bid.
 
     Attributes:
         rules: (k, s, 4) rows as in `Rule.row`.
@@ -44,24 +48,28 @@ class OwnRules(Projection):
         )
 
     def run(self) -> Result:
-        """As for a `Projection`, with the mean as the one future, and a column of water for each period."""
+        """Simulate the bids as `Projection.run` does, but return only the mean over the futures.
+
+        The water that is used after today has a column for each period.
+        """
         count, bids = self.rules.shape[:2]
-        lanes = self.clients.take(np.arange(count).repeat(bids))
-        course = RolloutSpec(self.day, self.futures, np.tile(self.doses, (count, 1))[None])
-        final, water = lintul2_of(lanes, "priced-bids").follow_rules(
-            self.states.repeat(bids, axis=0), course, self.rules.reshape(-1, 4).copy(), self.periods
+        copies = self.clients.take(np.arange(count).repeat(bids))
+        spec = RolloutSpec(self.day, self.futures, np.tile(self.doses, (count, 1))[None])
+        final, water = lintul2_of(copies, "priced-bids").follow_rules(
+            self.states.repeat(bids, axis=0), spec, self.rules.reshape(-1, 4).copy(), self.periods
         )
-        harvest = lanes.products(final.mean(axis=0)).reshape(1, count, bids, -1)
+        harvest = copies.products(final.mean(axis=0)).reshape(1, count, bids, -1)
         gain = harvest - self.clients.products(self.states)[:, None]
         return gain, water.mean(axis=0).T.reshape(1, count, bids, -1), np.zeros((1, count, bids))
 
 
 class PricedBids(MultiBid):
-    """Rollout bids at prices on which the fields have agreed.
+    """This policy makes rollout bids in which water is charged at Lagrangian prices.
 
     Args:
-        samples: Futures drawn each day.
-        every: Days between conferences.
+        farm: The farm to play on, whose fields must be LINTUL2 fields.
+        samples: The number of weather futures that are drawn each day.
+        every: The number of days between updates of the prices and of the fields' rules.
         prices: False leaves the prices at zero, so that each field picks its rule as if it were alone.
         solver, time_limit, threads: As for `MultiBid`.
     """
@@ -90,26 +98,30 @@ class PricedBids(MultiBid):
         ]
         self._candidates = np.array([(0, 0, 0, 0), *watering], float)
         self._water_cost = farm.resource_price[0] + farm.visit_price()[0]
+        self._estimate: FieldBatch  # today's filtered state, which `bids` sets for `plan`
         self.reset()
 
     def reset(self, seed: int = 0) -> None:
         super().reset(seed)
         self._filter = MoistureFilter(self.farm)
-        self._rents, self._budget_price = np.zeros(self.farm.days // PERIOD + 1), 0.0
-        self._rules, self._conferred = np.zeros((len(self.farm.area), 4)), -self.every
+        self._machine_prices, self._budget_price = np.zeros(self.farm.days // PERIOD + 1), 0.0
+        self._rules, self._last_update = np.zeros((len(self.farm.area), 4)), -self.every
 
     def plan(self, view: View) -> Plan:
         plan = super().plan(view)
         if self.farm.reading_error:
-            self._filter.remember(self._filter.estimate(view), plan.choice, view.forecast.point()[0])
+            self._filter.remember(self._estimate, plan.choice, view.forecast.point()[0])
         return plan
 
     def bids(self, view: View) -> Bids:
-        """Each dose today, followed by the field's own rule, with all water charged at the agreed prices."""
-        farm, fields = self.farm, self._filter.estimate(view)
+        """Simulate each dose today, followed by the field's own rule, and charge all water at the prices."""
+        farm = self.farm
+        fields = self._estimate = self._filter.estimate(view)
         futures = view.forecast.sample(self.samples, self.rng)
-        if not 0 <= view.day - self._conferred < self.every:
-            self._confer(view, fields, futures[: max(1, round(CONFERENCE_SHARE * self.samples))])
+        if not 0 <= view.day - self._last_update < self.every:
+            self._update_prices_and_rules(
+                view, fields, futures[: max(1, round(PRICING_SHARE * self.samples))]
+            )
         rules = self._rules[:, None].repeat(len(farm.doses), axis=1)
         gain, later = (
             farm.area[:, None, None] * x for x in self._project(fields, futures, farm.doses, rules)
@@ -117,7 +129,7 @@ class PricedBids(MultiBid):
 
         periods = view.day // PERIOD + np.arange(later.shape[2])
         prices = ShadowPrices(
-            self._rents[periods], self._budget_price, np.maximum(periods * PERIOD, view.day)
+            self._machine_prices[periods], self._budget_price, np.maximum(periods * PERIOD, view.day)
         )
         today = farm.volumes @ farm.resource_price + farm.volumes[..., 0] * prices.budget
         values = (
@@ -126,8 +138,8 @@ class PricedBids(MultiBid):
         water = later.sum(axis=2, keepdims=True) * np.eye(len(farm.budget))[0]
         return Bids(gain, water, farm.volumes, values, prices)
 
-    def _confer(self, view: View, fields: FieldBatch, futures: np.ndarray) -> None:
-        """Each field states what every rule would earn and need. The prices settle, and it picks one."""
+    def _update_prices_and_rules(self, view: View, fields: FieldBatch, futures: np.ndarray) -> None:
+        """Simulate every rule on every field, find the prices, and give each field its best rule at them."""
         farm, count = self.farm, len(self._candidates)
         rules = np.broadcast_to(self._candidates, (len(farm.area), count, 4))
         gain, water = self._project(fields, futures, np.zeros((count, len(farm.budget))), rules)
@@ -140,20 +152,21 @@ class PricedBids(MultiBid):
             demand = np.concatenate([water, total * limited], axis=2)  # the last good is the budget
             fleet = USABLE_FLEET * farm.fleet.daily_capacity[0] * days
             supply = np.append(fleet, USABLE_BUDGET * view.budget[0] if limited else 0)
-            start, noise = np.append(self._rents[ahead], self._budget_price), NOISE * farm.product_price[0]
+            start = np.append(self._machine_prices[ahead], self._budget_price)
+            noise = NOISE * farm.product_price[0]
             found = clear_market(profit, demand, farm.area, supply, start, max(noise, 1e-9))
-            self._rents[ahead], self._budget_price = found[:-1], float(found[-1])
+            self._machine_prices[ahead], self._budget_price = found[:-1], float(found[-1])
             profit = profit - demand @ found
-        self._rules, self._conferred = self._candidates[profit.argmax(axis=1)], view.day
+        self._rules, self._last_update = self._candidates[profit.argmax(axis=1)], view.day
 
     def _periods_from(self, today: int) -> np.ndarray:
-        """The period of each day that is left, counted from today's."""
+        """Return the period of each day that is left, counted from today's period."""
         return np.arange(today, self.farm.days) // PERIOD - today // PERIOD
 
     def _project(
         self, fields: FieldBatch, futures: np.ndarray, doses: np.ndarray, rules: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Per hectare, the expected products (m, s, p) and later water (m, s, periods)."""
+        """Return the expected products (m, s, p) and later water (m, s, periods), per hectare."""
         periods = self._periods_from(fields.day - self.farm.start_day)
         ahead = self.farm.clients, fields.state, fields.day, doses, futures, self.base_policy
         gain, water, _ = project(OwnRules(*ahead, rules=rules, periods=periods), self.threads, self.spreader)

@@ -1,4 +1,4 @@
-"""Multi-bid with Monte Carlo bids and a price on the future."""
+"""Policy `rollout` is multi-bid with Monte Carlo bids, and prices on later use of machines and budget."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from dhmara_baselines.bidding.multibid import Bids, MultiBid
 from dhmara_baselines.bidding.projection import Projection, TerminalValue, project
 from dhmara_baselines.bidding.shadow_prices import PriceEstimator
-from dhmara_baselines.policy import Briefed, Trained, for_today
+from dhmara_baselines.policy import Trained, for_today
 from dhmara_baselines.rules.lookup import find_terminal_value
 from dhmara_gym import Farm, InputError, Scenario, View
 from dhmara_gym.clients.rules import BasePolicy
@@ -21,19 +21,23 @@ FORECASTS = ("sampled", "point")
 
 
 class Rollout(MultiBid):
-    """The paper's bids as true expectations: averages over sampled futures, the same for all bids.
+    """This policy makes the paper's bids true expectations, by averaging over sampled weather futures.
+
+    All bids meet the same futures.
 
     Args:
-        base_policy: As for `MultiBid`. By default the rule that suits the fleet or "none", whichever has
-            the higher projected profit at the season's start.
-        samples: Futures drawn each day.
+        farm: The farm to play on.
+        base_policy: As for `MultiBid`. By default it is the rule that suits the fleet or "none", whichever
+            has the higher projected profit at the season's start.
+        samples: The number of weather futures that are drawn each day.
         forecast: "sampled", or "point" for the single best guess.
-        machine_price: € per unit of future delivery, on top of the resource's price. By default it is
+        machine_price: The € per unit of future delivery, on top of the resource's price. By default it is
             estimated each day from how scarce the machines will be.
-        budget_price: € per unit of a resource with a budget. By default it is estimated each day.
+        budget_price: The € per unit of a resource with a budget. By default it is estimated each day.
         horizon: Simulate only this many days, and let `terminal_value` price the rest.
         terminal_value: A function from a `FieldBatch` to the profit per hectare still to come, or
-            "generalist" for that network's.
+            "generalist" for that network's. If it has a true attribute `needs_season_prices`, the two
+            prices are estimated over the whole season, and otherwise over the horizon.
         solver, time_limit, threads: As for `MultiBid`.
     """
 
@@ -84,33 +88,38 @@ class Rollout(MultiBid):
         self._has_chosen = False
 
     def bids(self, view: View) -> Bids:
-        """Each dose today, followed by the base policy, averaged over the futures."""
+        """Simulate each dose today, followed by the base policy, and average over the futures."""
         farm, whole = self.farm, self._projection(view)
         if self._candidates and (view.day == 0 or not self._has_chosen):
             whole = self._most_profitable(whole, view.budget)
         projection = self._truncated(whole, view)
-        # The generalist's value charges later water at the whole season's prices, so we must too.
-        survey = PriceEstimator(farm, whole if isinstance(self.terminal_value, Briefed) else projection)
-        machine_price = survey.machine_price() if self.machine_price is None else self.machine_price
-        ration, budget_price = survey.budget_price(view.budget)
+        # If the terminal value charges later water at the whole season's prices, the bids must do so too.
+        needs_season_prices = getattr(self.terminal_value, "needs_season_prices", False)
+        estimator = PriceEstimator(farm, whole if needs_season_prices else projection)
+        machine_price = estimator.machine_price() if self.machine_price is None else self.machine_price
+        ration, budget_price = estimator.budget_price(view.budget)
         if self.budget_price is not None:
             budget_price = self.budget_price * np.isfinite(view.budget)
 
-        gain, later, rest = project(replace(projection, ration=ration), self.threads, self.spreader)
+        gain, later, terminal = project(replace(projection, ration=ration), self.threads, self.spreader)
         area = farm.area[:, None]
         gain, later = area[..., None] * gain.mean(axis=0), area[..., None] * later.mean(axis=0)
         price = farm.resource_price + budget_price
-        values = gain @ farm.product_price + area * rest.mean(axis=0) - farm.volumes @ price
+        values = gain @ farm.product_price + area * terminal.mean(axis=0) - farm.volumes @ price
         return Bids(gain, later, farm.volumes, values - later @ (price + machine_price))
 
     def _most_profitable(self, projection: Projection, budget: np.ndarray) -> Projection:
-        """Bids improve on their base policy, and on no other: one that loses money makes them lose too."""
+        """Choose the candidate base policy with the highest projected profit, and return its projection.
+
+        Bids improve only on their own base policy, so one that loses money makes them lose too.
+        """
         trials = [replace(projection, base_policy=candidate) for candidate in self._candidates]
         best = max(trials, key=lambda trial: PriceEstimator(self.farm, trial).profit(budget))
         self.base_policy, self._has_chosen = best.base_policy, True
         return best
 
     def _projection(self, view: View) -> Projection:
+        """Draw today's futures, and return the projection to the end of the season."""
         forecast, fields = view.forecast, view.fields
         futures = (
             forecast.sample(self.samples, self.rng) if self.forecast == "sampled" else forecast.point()[None]
@@ -119,6 +128,7 @@ class Rollout(MultiBid):
         return Projection(self.farm.clients, fields.state, fields.day, self.farm.doses, futures, base_policy)
 
     def _truncated(self, whole: Projection, view: View) -> Projection:
+        """Cut a projection off at the horizon, where the terminal value takes over."""
         if whole.futures.shape[1] <= (self.horizon or math.inf):
             return whole
         value = for_today(self.terminal_value, view)

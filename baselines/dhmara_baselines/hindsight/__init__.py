@@ -1,1 +1,1 @@
-"""A reference that knows the season's real weather."""
+"""This package holds the hindsight reference, which knows the season's real weather."""

@@ -1,4 +1,4 @@
-"""Local search over a season's plan, under known weather."""
+"""This local search improves the plan for a whole season, under known weather."""
 
 import math
 from collections.abc import Iterator
@@ -11,14 +11,14 @@ from dhmara_gym.allocation.allocator import Allocator
 from dhmara_gym.simulation.foresight import KnownWeather
 
 # A move also changes the field's previous and next watering: by how many levels each is lowered.
-ALL = 1000
+ALL = 1000  # more levels than there are, so the watering is dropped
 MOVES = np.array([(0, 0), (ALL, 0), (1, 0), (0, ALL), (0, 1)])
 FIELDS_AT_ONCE = 200
 PRICED_SWEEPS = 5
 
 
 class PlanSearch:
-    """Re-opens one day's allocation at a time, with the other days held fixed.
+    """The search allocates one day at a time anew, with the other days held fixed.
 
     Each bid may also take water from the field's previous or next watering, which moves water through
     time and never needs more of the machines on those days.
@@ -31,20 +31,20 @@ class PlanSearch:
         self._cost_on_other_days = self._resource_cost + visit_cost  # today, the allocator counts the visits
 
     def sweep(self, plan: np.ndarray) -> np.ndarray:
-        """One pass over the days of `plan` (days, m). The result is feasible, and as a rule better."""
+        """Make one pass over the days of `plan` (days, m). The new plan is feasible, and usually better."""
         farm, plan = self.farm, plan.copy()
         fields = np.arange(len(farm.area))
         states = farm.initial_states
         for day in range(farm.days):
             if not farm.fields(states, day).active.any():
                 break
-            plan = self._reopen(plan, day)
+            plan = self._reallocate_day(plan, day)
             weather = self.known.on(day, fields)
             states = farm.clients.step(states, farm.doses[plan[day]], weather, farm.start_day + day)
         return plan
 
-    def _reopen(self, plan: np.ndarray, day: int) -> np.ndarray:
-        """The plan with one day allocated anew, or as it is if that would overspend the budget."""
+    def _reallocate_day(self, plan: np.ndarray, day: int) -> np.ndarray:
+        """Return the plan with one day allocated anew, or unchanged if that would overspend the budget."""
         fields = np.arange(len(self.farm.area))
         neighbours = _neighbours(plan, day)
         parts = np.array_split(fields, math.ceil(len(fields) / FIELDS_AT_ONCE))
@@ -102,7 +102,7 @@ class PlanSearch:
 def priced_plans(
     known: KnownWeather, allocator: Allocator, plan: np.ndarray, gain: float
 ) -> Iterator[np.ndarray]:
-    """Plans made from `plan`, which earns `gain`, with a price on the budget in place of its limit.
+    """Yield plans made from `plan`, which earns `gain`, with a price on the budget in place of its limit.
 
     Under the limit, a sweep cannot move water from one field to another. The price rises after a plan that
     overspends, and falls after one that leaves some over.
@@ -126,7 +126,7 @@ def priced_plans(
 
 
 def _neighbours(plan: np.ndarray, day: int) -> np.ndarray:
-    """(2, m) the days of each field's previous and next watering, or `day` where there is none."""
+    """Return the days (2, m) of each field's previous and next watering, or `day` where there is none."""
     days = np.arange(len(plan))[:, None]
     previous = np.where((plan > 0) & (days < day), days, -1).max(axis=0)
     following = np.where((plan > 0) & (days > day), days, len(plan)).min(axis=0)
@@ -134,5 +134,5 @@ def _neighbours(plan: np.ndarray, day: int) -> np.ndarray:
 
 
 def _lowering(plan: np.ndarray, when: np.ndarray, field: np.ndarray, by: np.ndarray, day: int) -> np.ndarray:
-    """How many levels come off each field's watering on day `when`: none if that is `day` itself."""
+    """Return how many levels come off each field's watering on day `when`: none if that is `day` itself."""
     return np.minimum(plan[when, field], by) * (when != day)

@@ -1,4 +1,4 @@
-"""A reference that knows the season's real weather. It is not a policy that anyone could follow.
+"""The hindsight reference knows the season's real weather, so it is not a policy that anyone could follow.
 
 Its plan is feasible and locally optimal, so it is no upper bound: the true hindsight optimum is at
 least as good.
@@ -23,9 +23,10 @@ from dhmara_gym.weather.climate import Climate, RecordedRain, SeasonKey
 
 
 class Hindsight(Reference):
-    """Rollout bids under the real weather, then a search that improves the season's plan.
+    """This reference plays rollout bids under the real weather, then improves that plan by local search.
 
     Args:
+        farm: The farm to play on.
         sweeps: The most passes of the search over the season; 0 keeps the rollout's plan.
         base_policy, machine_price, solver: As for `rollout`. With a base policy, the search starts
             from that rollout's plan alone.
@@ -41,7 +42,7 @@ class Hindsight(Reference):
     ) -> None:
         super().__init__(farm)
         check_count("sweeps", sweeps, 0, 1000)
-        self.sweeps, self._thorough = sweeps, sweeps > 0 and base_policy is None
+        self.sweeps, self._several_starts = sweeps, sweeps > 0 and base_policy is None
         base_policy = best_guess(farm) if base_policy is None else base_policy
         self._planner = partial(
             Rollout, base_policy=base_policy, forecast="point", machine_price=machine_price, solver=solver
@@ -71,6 +72,7 @@ class Hindsight(Reference):
         return self._plan[view.day].copy()
 
     def _best_plan(self, replay: "SeasonReplay") -> np.ndarray:
+        """Return the best levels (days, m) that the search finds from its most profitable starting plan."""
         known, rollout = replay.known, self._planner(replay.known.farm)
         certain = Climate((SeasonKey("", 0),), known.weather[None], RecordedRain())
 
@@ -78,7 +80,7 @@ class Hindsight(Reference):
             return rollout.act(replace(view, forecast=Forecast(certain, view.day, np.empty(0))))
 
         plan, profit = replay.play(rollout_bids)
-        if self._thorough:
+        if self._several_starts:
             idle, rainfed = replay.follow(np.zeros_like(plan))
             starts = [(plan, profit), (idle, rainfed)]
             if np.isfinite(self.farm.budget).any():
@@ -94,24 +96,24 @@ class Hindsight(Reference):
 
 
 class SeasonReplay:
-    """Plays one season from a snapshot, as often as is wanted."""
+    """This plays one season from a snapshot, as often as is wanted."""
 
     def __init__(self, farm: Farm, start: Snapshot) -> None:
-        self._farms, self._start = Simulator(farm, 1, start.season.rain.shape[1]), start
-        self._farms.restore(0, start)
-        self.known = KnownWeather(farm, *self._farms.real_weather(0))
+        self._simulator, self._start = Simulator(farm, 1, start.season.rain.shape[1]), start
+        self._simulator.restore(0, start)
+        self.known = KnownWeather(farm, *self._simulator.real_weather(0))
 
     def play(self, decide: Callable[[View], np.ndarray]) -> tuple[np.ndarray, float]:
-        """The levels that were served (days, m), and the profit."""
-        farms, farm = self._farms, self._farms.farm
-        farms.restore(0, self._start)
+        """Play the season with `decide`, and return the levels that were served (days, m) and the profit."""
+        simulator, farm = self._simulator, self._simulator.farm
+        simulator.restore(0, self._start)
         served = np.zeros((farm.days, len(farm.area)), np.int64)
-        while farms.state.running[0]:
-            view = farms.view(0)
-            farms.step(decide(view)[None])
-            served[view.day] = farm.levels_of(farms.today.delivered[0])
-        return served, float(farms.state.profit[0])
+        while simulator.state.running[0]:
+            view = simulator.view(0)
+            simulator.step(decide(view)[None])
+            served[view.day] = farm.levels_of(simulator.today.delivered[0])
+        return served, float(simulator.state.profit[0])
 
     def follow(self, plan: np.ndarray) -> tuple[np.ndarray, float]:
-        """`play`, asking for the levels in `plan` (days, m)."""
+        """Play the season by asking for the levels in `plan` (days, m), and return the same as `play`."""
         return self.play(lambda view: plan[view.day])

@@ -1,4 +1,4 @@
-"""Policies that need no model of the crop."""
+"""These simple policies need no model of the crop."""
 
 import numpy as np
 
@@ -10,30 +10,32 @@ from dhmara_gym.weather.record import RAIN
 
 
 class NoIrrigation(Policy):
-    """Rainfed."""
+    """This policy never waters, so the crop is rainfed."""
 
     def act(self, view: View) -> np.ndarray:
         return np.zeros(len(self.farm.area), np.int64)
 
 
 class Random(Policy):
-    """A uniformly random level for every field, which the environment trims."""
+    """This policy asks for a uniformly random level for every field. The environment trims the excess."""
 
     def act(self, view: View) -> np.ndarray:
         return self.rng.integers(len(self.farm.doses), size=len(self.farm.area))
 
 
 class Threshold(Policy):
-    """The farmer's rule: water the fields that are drier than a trigger, the driest first.
+    """This is the farmer's rule: water the fields that are drier than a trigger, the driest first.
 
     Args:
+        farm: The farm to play on.
         trigger: The moisture below which a field is watered: 0 is wilting point, 1 field capacity.
         level: The dose level to give, or as much of it as the root zone holds and the machines can carry.
         start: Water only once development, from 0 at emergence to 1 at ripeness, is above this.
-        stop: And no longer once it is above this.
+        stop: Stop watering once development is above this.
         rain_credit: The share of the next three days' forecast rain that counts as already in the soil.
         seedbed: Also give the smallest dose to a sown field that is too dry to emerge.
-        pacing: Hold back this many times a budget's share for the rest of the time until `stop`.
+        pacing: How strongly a budget is saved for later. At 1, half the budget is kept while half the
+            development until `stop` is still ahead. At 0, none is kept.
     """
 
     def __init__(
@@ -57,7 +59,7 @@ class Threshold(Policy):
         if seedbed not in (False, True):
             raise InputError(f"seedbed must be true or false, not {seedbed!r}")
         self.rain_credit, self.seedbed, self.pacing = rain_credit, seedbed, pacing
-        self._depot = requests.fleet_arrays(farm.volumes, farm.fleet)
+        self._fleet = requests.fleet_arrays(farm.volumes, farm.fleet)
         self._visits = np.zeros((len(farm.area), len(farm.fleet.cost)), np.int64)
 
     def act(self, view: View) -> np.ndarray:
@@ -74,17 +76,18 @@ class Threshold(Policy):
             levels[waiting], moisture = 1, np.where(waiting, -np.inf, moisture)
             budget = np.clip(self.farm.volumes[waiting, 1].sum(axis=0), budget, view.budget)
         queue = np.argsort(moisture, kind="stable")
-        requests.serve_in_turn(self._depot, levels, budget, queue, self._visits)
+        requests.serve_in_turn(self._fleet, levels, budget, queue, self._visits)
         return levels
 
     def _allowance(self, view: View) -> np.ndarray:
-        """(r,) how much of the budget may be spent today."""
+        """Return how much of the budget (r,) may be spent today."""
         area, development = self.farm.area, view.fields.development
         to_come = (1 - development / max(self.stop, 1e-9)).clip(0, 1) @ area / area.sum()
         limited = np.where(np.isfinite(self.farm.budget), self.farm.budget, 0)
         return np.maximum(view.budget - self.pacing * to_come * limited, 0)
 
     def _too_dry_to_emerge(self, view: View) -> np.ndarray:
+        """Return a mask (m,) of the sown fields that wait only for water to emerge."""
         fields, names = view.fields, self.farm.layout.field
         dry = fields.active & (fields.development == 0) & (fields.moisture <= 0) & fields.clients.divisible
         if not dry.any() or "days_to_emergence" not in names:
@@ -93,7 +96,7 @@ class Threshold(Policy):
 
 
 class DriestFirst(Threshold):
-    """Keep every machine busy: the largest doses go to the driest growing fields, whatever they cost."""
+    """This policy keeps every machine busy: the driest growing fields get the largest doses, at any cost."""
 
     def __init__(self, farm: Farm) -> None:
         super().__init__(farm, trigger=1.0, level=len(farm.doses) - 1)

@@ -1,4 +1,4 @@
-"""Tuning the farmer's rule on a scenario's training seasons."""
+"""This module tunes the farmer's rule, `Threshold`, on a scenario's training seasons."""
 
 import json
 import logging
@@ -21,15 +21,23 @@ GRID: dict[str, list[float]] = {
     "seedbed": [False, True],
     "pacing": [0.0, 0.5, 1.0, 1.5, 2.5],
 }
-PLAIN = {"seedbed": False, "pacing": 0.0}
+PLAIN = {"seedbed": False, "pacing": 0.0}  # the rule without its two refinements
 
 
 def tune_threshold(
     scenario: Scenario, seasons: int, fixed: dict[str, float] | None = None
 ) -> dict[str, float]:
-    """The settings of `Threshold` with the best mean profit, going through the training years in turn.
+    """Find the settings of `Threshold` with the best mean profit, by coordinate search on a grid.
 
-    It searches one setting at a time, leaving those in `fixed` alone, until none improves.
+    It searches one setting at a time, until none improves.
+
+    Args:
+        scenario: The scenario whose training years are played in turn.
+        seasons: The number of seasons on which each candidate is scored.
+        fixed: The settings that are given, and so are not searched.
+
+    Returns:
+        The settings, as keyword arguments for `Threshold`.
     """
     env, source = FarmEnv(scenario), scenario.source("train")
     years = (None,) if source.is_generated else source.real.years
@@ -62,7 +70,7 @@ def tune_threshold(
 
 
 def shipped_scenario(name: str) -> Scenario:
-    """A built-in scenario, or one of the generator's test farms, such as "test-farm-3"."""
+    """Load a built-in scenario, or one of the generator's test farms, such as "test-farm-3"."""
     number = name.removeprefix("test-farm-")
     return random_scenario(int(number), "test") if number.isdigit() else load_scenario(name)
 
@@ -77,10 +85,17 @@ def tuned_threshold(
     seedbed: bool | None = None,
     pacing: float | None = None,
 ) -> Threshold:
-    """`Threshold`, with the settings that are not given tuned on the training years.
+    """Make a `Threshold` policy, and tune the settings that are not given on the training years.
 
     The built-in wheat scenarios and the benchmark's come tuned. Any other is tuned here, on 8 to 30 seasons.
     If one of the first five settings is given, `seedbed` and `pacing` are off unless they are given too.
+
+    Args:
+        scenario: The scenario to tune for.
+        trigger, level, start, stop, rain_credit, seedbed, pacing: As for `Threshold`.
+
+    Returns:
+        The tuned policy.
     """
     given = {"trigger": trigger, "level": level, "start": start, "stop": stop, "rain_credit": rain_credit}
     fixed = {key: value for key, value in given.items() if value is not None}
