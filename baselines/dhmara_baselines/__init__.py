@@ -1,4 +1,4 @@
-"""Policies for dhmara-gym's environments, and the means to compare them."""
+"""This package holds the policies for dhmara-gym's environments, and the tools that compare them."""
 
 from dhmara_baselines.agent import Agent
 from dhmara_baselines.benchmarking.run import benchmark

@@ -15,6 +15,8 @@ from dhmara_gym.weather.record import WeatherRecord, describe_spans
 from dhmara_gym.weather.source import WeatherSource
 from dhmara_gym.weather.stations import is_shipped
 
+_REASONS_LISTED = 3
+
 
 def build_weather(
     spec: WeatherSettings, record: WeatherRecord, farm: Farm
@@ -73,26 +75,28 @@ class _Seasons:
 
     def climate(self, years: tuple[int, ...], rain: climate.RainModel) -> Climate:
         keys = tuple(SeasonKey(self.record.name, year) for year in years)
-        return Climate(keys, np.array([self._season(year) for year in years]), rain)
+        try:
+            return Climate(keys, np.array([self._season(year) for year in years]), rain)
+        except InputError as error:
+            advice = "name other years in [weather], or name none to have them chosen from the record"
+            raise InputError(f"{error}; {advice}") from None
 
     def usable(self, notes: list[str]) -> tuple[int, ...]:
-        """The years with a whole season. A gap inside a user's record is an error, not a reason to skip."""
-        years, problems, recorded = [], [], self.record.years
-        for year in recorded:
-            missing = np.isnan(self._window(year)).all(axis=1)
+        """Return the years that have a whole season, and add one note that lists the others."""
+        years, problems = [], {}
+        for year in self.record.years:
             try:
                 self._season(year)
                 years.append(year)
             except InputError as error:
-                runs_off_record = (year == recorded[0] and missing[0]) or (
-                    year >= recorded[-1] - 1 and missing[-1]
-                )
-                if not (runs_off_record or missing.all() or is_shipped(self.record)):
-                    raise InputError(f"{error}; to leave it out, list train_years and test_years") from None
-                problems.append(error)
+                problems[year] = str(error).removeprefix(f"{self.record.name}: ")
+        reasons = "; ".join(list(problems.values())[:_REASONS_LISTED])
+        if len(problems) > _REASONS_LISTED:
+            reasons += "; `dhmara weather` shows the other gaps"
         if not years:
-            raise problems[-1]
-        notes += [f"left out: {problem}" for problem in problems]
+            raise InputError(f"{self.record.name}: {reasons or 'has no weather'}")
+        if problems:
+            notes.append(f"{self.record.name}: left out {_listed(tuple(problems))}, because {reasons}")
         return tuple(years)
 
     def _window(self, year: int) -> np.ndarray:

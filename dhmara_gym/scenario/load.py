@@ -174,6 +174,11 @@ def build_scenario(file: ScenarioFile, folder: Path | None = None, weather: Any 
         spec = spec.model_copy(update={"file": record.name})
     elif spec.file is not None:
         record = as_record((folder or Path()) / Path(spec.file).expanduser(), **spec.hints)
+        if _has_wageningens_split(spec) and not {*spec.train_years, *spec.test_years} <= set(record.years):
+            log.warning(
+                "train_years and test_years are Wageningen's and do not suit %s; ignored them", record.name
+            )
+            spec = WeatherSettings(**spec.model_dump(exclude=set(YEAR_LISTS)))
     else:
         record = as_record(station(spec.station), **spec.hints)
         has_own_years = (spec.train_years or spec.test_years) and not _has_wageningens_split(spec)

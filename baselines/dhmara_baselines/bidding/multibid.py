@@ -7,7 +7,7 @@ import numpy as np
 
 from dhmara_baselines.bidding.projection import Projection, Spreader, project
 from dhmara_baselines.bidding.shadow_prices import ShadowPrices
-from dhmara_baselines.policy import Policy, Trained, for_today
+from dhmara_baselines.policy import HasCaveats, Policy, for_today
 from dhmara_baselines.rules.lookup import find_base_policy
 from dhmara_gym import Farm, Plan, Scenario, View
 from dhmara_gym.clients.rules import BasePolicy
@@ -92,7 +92,7 @@ class MultiBid(BiddingPolicy):
 
     def caveats(self, scenario: Scenario) -> list[str]:
         """Return the warnings of the base policy about `scenario`, if it is a trained one."""
-        return self.base_policy.caveats(scenario) if isinstance(self.base_policy, Trained) else []
+        return self.base_policy.caveats(scenario) if isinstance(self.base_policy, HasCaveats) else []
 
     def bids(self, view: View) -> Bids:
         """Simulate each dose today, followed by the base policy, under the point forecast (section 3.2)."""

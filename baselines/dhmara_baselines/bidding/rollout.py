@@ -8,7 +8,7 @@ import numpy as np
 from dhmara_baselines.bidding.multibid import Bids, MultiBid
 from dhmara_baselines.bidding.projection import Projection, TerminalValue, project
 from dhmara_baselines.bidding.shadow_prices import PriceEstimator
-from dhmara_baselines.policy import Trained, for_today
+from dhmara_baselines.policy import HasCaveats, for_today
 from dhmara_baselines.rules.lookup import find_terminal_value
 from dhmara_gym import Farm, InputError, Scenario, View
 from dhmara_gym.clients.rules import BasePolicy
@@ -81,7 +81,7 @@ class Rollout(MultiBid):
 
     def caveats(self, scenario: Scenario) -> list[str]:
         value = self.terminal_value
-        return super().caveats(scenario) + (value.caveats(scenario) if isinstance(value, Trained) else [])
+        return super().caveats(scenario) + (value.caveats(scenario) if isinstance(value, HasCaveats) else [])
 
     def reset(self, seed: int = 0) -> None:
         super().reset(seed)

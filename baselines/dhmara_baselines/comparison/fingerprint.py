@@ -1,9 +1,11 @@
-"""Describing a comparison's inputs: for its files, and to tell whether a stored season still applies."""
+"""This module describes and hashes a comparison's inputs, to tell whether a stored season still applies."""
 
 import hashlib
 import inspect
 import json
+import pickle
 import platform
+import sys
 import zipfile
 from importlib import metadata
 from pathlib import Path
@@ -24,20 +26,20 @@ RUN_FILES = ("policy*.*", "progress.csv", "run.json")
 
 
 def package_versions() -> dict[str, str]:
-    """The versions that can affect a result."""
+    """Return the versions of Python and of the packages that can affect a result."""
     return {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES}
 
 
-def plain(value: Any) -> Any:
-    """`value` as JSON data, with a name in place of anything that JSON cannot hold."""
+def as_json_data(value: Any) -> Any:
+    """Return `value` as JSON data, with a name in place of anything that JSON cannot hold."""
     return json.loads(json.dumps(value, default=_name), parse_constant=str)
 
 
 def scenario_digest(scenario: Scenario) -> str:
-    """A digest of a scenario's settings, its weather and the code of its own client models."""
+    """Hash a scenario's settings, its weather and the code of its own client models."""
     settings = scenario.settings
     digest = hashlib.sha256(
-        json.dumps(plain(settings.model_dump(exclude_defaults=True)), sort_keys=True).encode()
+        json.dumps(as_json_data(settings.model_dump(exclude_defaults=True)), sort_keys=True).encode()
     )
     for source in scenario.sources.values():
         digest.update(repr(source.real.years).encode() + source.real.seasons.tobytes())
@@ -47,12 +49,23 @@ def scenario_digest(scenario: Scenario) -> str:
 
 
 def fingerprint(scenario: Scenario, split: str, name: Any, options: dict[str, Any]) -> str:
-    """A digest of the scenario, the policy, and the users' files and code that the policy names."""
-    described = plain([scenario_digest(scenario), split, name, options, package_versions()])
+    """Hash the scenario, the policy, and the user's files and code that the policy names."""
+    described = as_json_data([scenario_digest(scenario), split, name, options, package_versions()])
     digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     for thing in [name, *options.values()]:
         digest.update(_content(thing))
     return digest.hexdigest()[:24]
+
+
+def is_built_in(name: Any, options: dict[str, Any]) -> bool:
+    """Return whether a policy and its options are only names and numbers, with no code or file of a user."""
+    return all(map(_is_literal, [name, *options.values()]))
+
+
+def _is_literal(thing: Any) -> bool:
+    if isinstance(thing, str):
+        return ":" not in thing and not is_model_file(thing)
+    return thing is None or isinstance(thing, int | float)
 
 
 def _name(value: Any) -> Any:
@@ -76,7 +89,7 @@ def _content(thing: Any) -> bytes:
         elif statistics := normalisation_beside(files[0]):
             files.append(statistics)
         return b"".join(file.read_bytes() for file in files if file.is_file())
-    if thing is None or isinstance(thing, int | float) or (isinstance(thing, str) and ":" not in thing):
+    if _is_literal(thing):
         return b""
     try:
         found = import_object(thing) if isinstance(thing, str) else thing
@@ -85,7 +98,23 @@ def _content(thing: Any) -> bytes:
         source = _source(found if hasattr(found, "__qualname__") else type(found))
     except (OSError, TypeError, ValueError):  # defined in a notebook, or text that only looks like a name
         source = b""
-    return source if isinstance(thing, str) else source + cloudpickle.dumps(thing)
+    return source if isinstance(thing, str) else source + _state(thing)
+
+
+def _state(thing: Any) -> bytes:
+    """Return a torch model's weights, or any other object's pickle if it has one.
+
+    A live model's own pickle would hold its training environment, whose log files cannot be pickled.
+    """
+    network = getattr(thing, "policy", thing)
+    torch = sys.modules.get("torch")
+    if torch and isinstance(network, torch.nn.Module):
+        tensors = [*network.parameters(), *network.buffers()]
+        return b"".join(tensor.detach().cpu().double().numpy().tobytes() for tensor in tensors)
+    try:
+        return bytes(cloudpickle.dumps(thing))
+    except (TypeError, ValueError, RuntimeError, pickle.PicklingError):
+        return b""  # resuming replays some seasons, which shows a change all the same
 
 
 def _is_model(found: Any) -> bool:
