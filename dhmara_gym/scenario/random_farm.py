@@ -51,7 +51,7 @@ def random_scenario(number: int, split: str = "train") -> Scenario:
     if rng.random() < 0.5:
         hectares = sum(sum(group["area"]) for group in fields)
         water["budget"] = round(hectares * _between(30, 150, rng))
-    drawn = {
+    drawn: dict[str, Any] = {
         "name": f"{split}-farm-{number}",
         "slots": int(rng.integers(1, 3)),
         "season": {"start_day": start, "end_day": end},

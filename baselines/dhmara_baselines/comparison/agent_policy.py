@@ -64,7 +64,7 @@ def seeded_globals(seed: int) -> Iterator[None]:
         random.seed(number)
         np.random.seed(number)  # noqa: NPY002
         if torch := sys.modules.get("torch"):
-            devices = None if torch.cuda.is_initialized() else []  # asking for their states would start CUDA
-            restore.enter_context(torch.random.fork_rng(devices))
+            # Asking for the states of the GPUs would start CUDA, so leave them out unless it is running.
+            restore.enter_context(torch.random.fork_rng(None if torch.cuda.is_initialized() else []))
             torch.manual_seed(number)
         yield
