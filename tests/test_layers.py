@@ -1,21 +1,28 @@
 import ast
 import graphlib
 import importlib
+import inspect
+import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
+
+from dhmara_baselines import extension
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["dhmara_gym", "baselines/dhmara_baselines", "agents/dhmara_agents", "scripts/dhmara_cli"]
 
 
+DESIGN = (ROOT / "docs/design.md").read_text(encoding="utf-8")
+# The manual's own lists are the rule.
 OPEN = {
-    "dhmara_gym": ["toolkit", "errors", "support", "render", "wrappers", "multiagent"],
-    "dhmara_baselines": ["toolkit", "reports", "cluster", "exact"],
-    "dhmara_agents": ["toolkit"],
+    (upper, lower): re.findall(r"`(\w+)`", folders)
+    for upper, lower, folders in re.findall(r"^\| `(dhmara_\w+)` \| `(dhmara_\w+)` \| (.*) \|$", DESIGN, re.M)
 }
+ORDER = re.findall(r"`(\w+)`", re.search(r"only those before it in this list:(.*?)\.\n", DESIGN, re.S)[1])
 
 
 def modules(folder):
@@ -29,26 +36,53 @@ def modules(folder):
 
 
 def imports(tree):
-    """The dotted path of everything that a module imports from this project when it runs."""
-    for node in ast.iter_child_nodes(tree):
+    """The dotted path of everything that a module imports from this project, for type checking too."""
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("dhmara"):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names if alias.name.startswith("dhmara"))
-        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-            yield from imports(node)
 
 
 @pytest.mark.parametrize("level", range(4))
-def test_imports_go_one_way_and_through_the_interfaces(level):
+def test_imports_go_one_way_and_into_the_listed_folders(level):
     packages = [Path(folder).name for folder in LAYERS]
     for name, tree in modules(LAYERS[level]):
         for path in imports(tree):
             package, _, inside = path.partition(".")
             assert package in packages[: level + 1], (name, path)
             if package != packages[level] and inside:
-                public = importlib.import_module(package).__all__
-                assert inside in public or inside.split(".")[0] in OPEN[package], (name, path)
+                allowed = [*importlib.import_module(package).__all__, *OPEN[packages[level], package]]
+                assert inside.split(".")[0] in allowed, (name, path)
+
+
+def test_the_cores_folders_keep_their_order():
+    for name, tree in modules("dhmara_gym"):
+        for path in imports(tree) if "." in name else []:
+            assert ORDER.index(path.split(".")[1]) <= ORDER.index(name.split(".")[1]), (name, path)
+
+
+def test_the_baselines_name_the_agents_only_at_the_extension_point():
+    naming = {
+        name
+        for name, tree in modules("baselines/dhmara_baselines")
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Constant) and re.search(r"dhmara_agents[.:]", str(node.value))
+    }
+    assert naming == {"dhmara_baselines.extension"}
+    promised = [name for name in vars(extension.AgentLoader) if not name.startswith("_")]
+    assert promised
+    for name in promised:
+        wanted = list(inspect.signature(getattr(extension.AgentLoader, name)).parameters)[1:]
+        assert list(inspect.signature(getattr(extension.agent_loader(), name)).parameters) == wanted
+
+
+def test_each_class_has_its_own_name_and_a_docstring():
+    trees = {name: tree for folder in LAYERS for name, tree in modules(folder)}
+    classes = [node for tree in trees.values() for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in Counter(node.name for node in classes).items() if count > 1] == []
+    assert [node.name for node in classes if not ast.get_docstring(node)] == []
+    assert [name for name, tree in trees.items() if not ast.get_docstring(tree)] == []
 
 
 def test_no_modules_import_each_other():

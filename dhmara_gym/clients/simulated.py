@@ -1,20 +1,18 @@
-"""A client model as the simulator and the planners use it, and what it can do faster than from Python."""
+"""What the simulator needs of a client model, beyond the methods that users write."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dhmara_gym.clients.model import ClientModel
 from dhmara_gym.weather.record import RAIN
 
-if TYPE_CHECKING:
-    from dhmara_gym.clients.rollouts import Course
-    from dhmara_gym.clients.rules import Rule
+RuleRow = tuple[float, float, float, float]  # a `Rule` as kernels take it: trigger, amount, start and stop
 
 
-class Farms(NamedTuple):
-    """The simulator's arrays that a model works on, in place. The leading axis is the farm."""
+class FarmArrays(NamedTuple):
+    """The simulator's arrays, which a `Stepper` changes in place. The first axis is the farm."""
 
     day: np.ndarray  # (N,) days since the start
     playing: np.ndarray  # (N,) whether it plays this day
@@ -27,29 +25,31 @@ class Farms(NamedTuple):
     start_day: int
 
 
-class Slots(NamedTuple):
-    """Where the models' features go: those of client j start in column `first + j * stride`."""
+class FeatureColumns(NamedTuple):
+    """Where in the observations a model writes. Client j's features start in column `first + j * stride`."""
 
     observations: np.ndarray  # (N, size)
     first: int
     stride: int
 
 
-class Prospect(NamedTuple):
-    """Where a base policy takes k clients by the end of their seasons, per hectare."""
+class RolloutResult(NamedTuple):
+    """What k clients have harvested and used per hectare at the end of a rollout."""
 
     products: np.ndarray  # (k, p)
     later: np.ndarray  # (k, r) what it gives them
     due: np.ndarray  # (k,) it gives nothing before this day of the season
 
     @classmethod
-    def empty(cls, count: int, products: int, resources: int) -> "Prospect":
-        """To be filled."""
+    def empty(cls, count: int, products: int, resources: int) -> "RolloutResult":
+        """Return a result of zeros, to be filled in."""
         return cls(np.zeros((count, products)), np.zeros((count, resources)), np.zeros(count, np.int64))
 
 
 class SimulatedModel(ClientModel):
-    """The defaults suit any model. One with compiled code overrides them, for its own part of a farm.
+    """A client model that the simulator can run on many farms at once.
+
+    The default methods suit any model, and a model with compiled code overrides them.
 
     Its `step` leaves finished clients as they are.
 
@@ -62,48 +62,40 @@ class SimulatedModel(ClientModel):
     never_delayed = False
 
     def take(self, rows: np.ndarray) -> "SimulatedModel":
-        """The model of its clients at `rows`. It differs only if clients have parameters of their own."""
+        """Return the model of the clients at `rows`. It differs only if they have their own parameters."""
         return self
 
     @abstractmethod
     def is_like(self, other: "SimulatedModel") -> bool:
         """Whether a stepper made for this model can `begin` with the other."""
 
-    def stepper(self, farms: Farms, slots: Slots, rows: np.ndarray) -> "Stepper":
-        """What plays the day for its clients, which are at `rows` of every farm."""
+    def stepper(self, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray) -> "Stepper":
+        """Return the `Stepper` for this model's clients, which are at `rows` of every farm."""
         return Stepper(self, farms, slots, rows)
-
-    def can_fast_forward(self, rule: "Rule") -> bool:
-        """Whether `fast_forward` can follow a rule. It must then release the GIL."""
-        return False
-
-    def fast_forward(
-        self, states: np.ndarray, course: "Course", rule: "Rule"
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`rollouts.roll_out` in one call, with the same rain on all clients."""
-        raise NotImplementedError
 
 
 class Stepper:
-    """Grows and observes one model's clients on all farms, with one call for the farms on the same day."""
+    """Grows and observes one model's clients on all farms. Farms that are on the same day share a call."""
 
-    def __init__(self, model: SimulatedModel, farms: Farms, slots: Slots, rows: np.ndarray) -> None:
+    def __init__(
+        self, model: SimulatedModel, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray
+    ) -> None:
         self.model, self.farms, self.slots, self.rows = model, farms, slots, rows
 
     def begin(self, f: int, model: SimulatedModel) -> None:
-        """Farm `f` has new weather, and a `model` whose clients may have other parameters."""
+        """Take note that farm `f` starts a season with `model`, whose clients may have other soils."""
 
     def run_out(
-        self, rule: "Rule", farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
-    ) -> Prospect | None:
-        """Follow a rule under the real weather, after today's `doses` if given. None if it has no fast way.
+        self, rule: RuleRow, farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
+    ) -> RolloutResult:
+        """Follow a rule to the season's end under the real weather, after today's `doses` if they are given.
 
-        Each client is given by its farm and its place among `rows`.
+        Each client is given by its farm and its place among `rows`. Only compiled models offer this.
         """
-        return None
+        raise NotImplementedError
 
     def grow(self) -> None:
-        """Move the playing farms' states and `active` on by a day."""
+        """Move the states and `active` of the playing farms on by one day."""
         farms = self.farms
         for day, chosen in self._by_day(np.flatnonzero(farms.playing)):
             cells = np.ix_(chosen, self.rows)

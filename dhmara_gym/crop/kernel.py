@@ -21,8 +21,8 @@ from dhmara_gym.weather.record import RADIATION, RAIN, TMAX, TMIN, VAPOUR_PRESSU
 MIXED, EMERGED, ESTABLISHED, FLOWERED = range(4)
 
 
-class Today(NamedTuple):
-    """What the day gives to the fields of one variety."""
+class WeatherTerms(NamedTuple):
+    """What one day's weather means for the fields of one variety."""
 
     rain: float  # mm; the equations read each lane's own, from the row RAIN_TODAY
     day: float  # of the year
@@ -34,11 +34,11 @@ class Today(NamedTuple):
     ageing: float  # the share of the leaves that dies, after anthesis
 
 
-TERMS = len(Today._fields)
+TERMS = len(WeatherTerms._fields)
 
 
 class Plant(NamedTuple):
-    """One lane's crop in the morning."""
+    """The facts about one lane's crop that the morning's state implies."""
 
     age: float  # the temperature sum
     leaf_area: float
@@ -102,8 +102,8 @@ def _ageing(variety: np.ndarray, temperature: float) -> float:
 
 
 @inlined
-def weather_terms(weather: np.ndarray, day: int, variety: np.ndarray, seedlings: bool) -> Today:
-    """All that a day's `weather` (6,) means to a variety. Without `seedlings`, their growth is left out."""
+def weather_terms(weather: np.ndarray, day: int, variety: np.ndarray, seedlings: bool) -> WeatherTerms:
+    """Work out the terms of a day's `weather` (6,). Without `seedlings`, their growth is left out."""
     crop = blocks.crop_numbers(variety)
     temperature = (weather[TMIN] + weather[TMAX]) / 2
     wet_soil, wet_canopy = _penman(weather, temperature, crop)
@@ -111,15 +111,17 @@ def weather_terms(weather: np.ndarray, day: int, variety: np.ndarray, seedlings:
     full_growth = crop.light_use_efficiency * crop.active_radiation_share * weather[RADIATION]
     juvenile = math.exp(crop.juvenile_growth_rate * warmth) - 1 if seedlings else 0.0
     ageing = _ageing(variety, temperature)
-    return Today(weather[RAIN], float(day), wet_soil, wet_canopy, warmth, full_growth, juvenile, ageing)
+    return WeatherTerms(
+        weather[RAIN], float(day), wet_soil, wet_canopy, warmth, full_growth, juvenile, ageing
+    )
 
 
 @inlined
-def _today(shared: Today | None, block: np.ndarray, i: int) -> Today:
-    """The block's day, or without one the lane's own. The compiler keeps only the branch that applies."""
+def _today(shared: WeatherTerms | None, block: np.ndarray, i: int) -> WeatherTerms:
+    """Return the terms that the block shares, or else the lane's own. Only one branch is compiled."""
     if shared is None:
         row = blocks.TERMS
-        return Today(
+        return WeatherTerms(
             block[at(row, i)],
             block[at(row + 1, i)],
             block[at(row + 2, i)],
@@ -134,7 +136,7 @@ def _today(shared: Today | None, block: np.ndarray, i: int) -> Today:
 
 @inlined
 def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
-    """The shares of radiation and light that pass the leaves. Also returns the range of temperature sums."""
+    """Work out how much radiation and light pass the leaves. Returns the range of temperature sums."""
     youngest, oldest = blocks.FAR, 0.0
     opaque = 40 / greatest(crop.radiation_extinction, crop.light_extinction)
     for i in range(wide(lanes)):
@@ -147,8 +149,8 @@ def _canopy(block: np.ndarray, lanes: int, crop: Any) -> tuple[float, float]:
 
 
 @inlined
-def _water(block: np.ndarray, lanes: int, crop: Any, shared: Today | None) -> None:
-    """Interception, and how far dry or waterlogged soil holds evaporation and transpiration back."""
+def _water(block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None) -> None:
+    """Work out interception, and the losses that dry or waterlogged soil allows."""
     for i in range(wide(lanes)):
         today = _today(shared, block, i)
         wet_soil, wet_canopy = today.wet_soil, today.wet_canopy
@@ -176,7 +178,7 @@ def _water(block: np.ndarray, lanes: int, crop: Any, shared: Today | None) -> No
 
 @inlined
 def _water_balance(block: np.ndarray, lanes: int) -> bool:
-    """Losses limited to the water there is, drainage and runoff. Returns whether any loss was limited."""
+    """Limit the losses to the water there is, then drain the excess. Returns whether any was limited."""
     limited = False
     for i in range(wide(lanes)):
         depth, loss = block[at(blocks.ROOT_DEPTH, i)], _possible_loss(block, i)
@@ -225,7 +227,7 @@ def _look_up_shares(block: np.ndarray, lanes: int, variety: np.ndarray, row: int
 
 @inlined
 def _stored_shares(block: np.ndarray, i: int) -> tuple[float, float, float, float]:
-    """What `_look_up_shares` found for a lane."""
+    """Return the shares that `_look_up_shares` stored for a lane."""
     root, leaf = block[at(blocks.ROOT_SHARE, i)], block[at(blocks.LEAF_SHARE, i)]
     return root, leaf, block[at(blocks.GRAIN_SHARE, i)], block[at(blocks.STEM_SHARE, i)]
 
@@ -258,7 +260,7 @@ def _shoot_growth(crop: Any, growth: float, stress: float, to_root: float) -> fl
 
 
 @inlined
-def _leaf_death(crop: Any, today: Today, plant: Plant) -> float:
+def _leaf_death(crop: Any, today: WeatherTerms, plant: Plant) -> float:
     """The share of the leaves that dies of age or of shade."""
     slope = crop.shading_death_rate / crop.shading_leaf_area
     shading = least(slope * (plant.leaf_area - crop.shading_leaf_area), crop.shading_death_rate)
@@ -267,7 +269,7 @@ def _leaf_death(crop: Any, today: Today, plant: Plant) -> float:
 
 
 @inlined
-def _next_leaf_area(crop: Any, today: Today, plant: Plant, to_leaves: float, death: float) -> float:
+def _next_leaf_area(crop: Any, today: WeatherTerms, plant: Plant, to_leaves: float, death: float) -> float:
     if plant.seedling:
         expansion = plant.leaf_area * today.juvenile_growth * plant.stress
     else:
@@ -287,8 +289,10 @@ def _deepen_roots(block: np.ndarray, i: int, crop: Any, plant: Plant) -> float:
 
 
 @inlined
-def _grow(block: np.ndarray, lanes: int, crop: Any, shared: Today | None, segment: Any, stage: int) -> None:
-    """Growth, leaves, roots and development. The compiler drops what a constant `stage` rules out."""
+def _grow(
+    block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None, segment: Any, stage: int
+) -> None:
+    """Update growth, leaves, roots and development. The compiler drops what a constant `stage` rules out."""
     even, early, late = stage != MIXED, stage <= EMERGED, stage == FLOWERED
     for i in range(wide(lanes)):
         today = _today(shared, block, i)
@@ -316,7 +320,7 @@ def _grow(block: np.ndarray, lanes: int, crop: Any, shared: Today | None, segmen
 
 @inlined
 def _dry_matter(block: np.ndarray, lanes: int) -> None:
-    """The organs that have no effect on yield."""
+    """Update the weights of the organs that have no effect on yield."""
     for i in range(wide(lanes)):
         shoot_growth = block[at(blocks.SHOOT_GROWTH, i)]
         dying = block[at(blocks.DEATH_RATE, i)] * block[at(blocks.GREEN, i)]
@@ -328,7 +332,7 @@ def _dry_matter(block: np.ndarray, lanes: int) -> None:
 
 
 @inlined
-def _soil(block: np.ndarray, lanes: int, crop: Any, shared: Today | None, dew: bool) -> None:
+def _soil(block: np.ndarray, lanes: int, crop: Any, shared: WeatherTerms | None, dew: bool) -> None:
     _water(block, lanes, crop, shared)
     if _water_balance(block, lanes) or dew:  # seldom, and a division is dear
         _limit_transpiration(block, lanes)
@@ -336,7 +340,7 @@ def _soil(block: np.ndarray, lanes: int, crop: Any, shared: Today | None, dew: b
 
 @inlined
 def _segment_of(variety: np.ndarray, age: float) -> int:
-    """Where the segment of the partitioning table starts that holds a temperature sum."""
+    """Find the row of the partitioning table whose segment holds the temperature sum `age`."""
     row = blocks.SHARE_TABLE
     while row < blocks.LAST_SHARE_ROW and variety[row + SHARE_WIDTH] <= age:
         row += SHARE_WIDTH
@@ -344,8 +348,8 @@ def _segment_of(variety: np.ndarray, age: float) -> int:
 
 
 @inlined
-def load_day(block: np.ndarray, first: int, count: int, today: Today) -> None:
-    """Give some lanes their day, for `advance`."""
+def load_day(block: np.ndarray, first: int, count: int, today: WeatherTerms) -> None:
+    """Write a day's terms into `count` lanes from `first`, ready for `advance`."""
     for term in range(TERMS):
         for lane in range(first, first + count, VECTOR):
             fill_vector(block, at(blocks.TERMS + term, lane), today[term])
@@ -378,7 +382,10 @@ def advance(block: np.ndarray, lanes: int, variety: np.ndarray, all_organs: bool
 def advance_together(
     block: np.ndarray, lanes: int, variety: np.ndarray, weather: np.ndarray, day: int
 ) -> bool:
-    """`advance` for the grain alone, on one day for all lanes, with a shorter loop for each stage."""
+    """Advance a block faster than `advance` does, when all lanes share the day and only yield matters.
+
+    Each stage of development has its own shorter loop.
+    """
     crop = blocks.crop_numbers(variety)
     youngest, oldest = _canopy(block, lanes, crop)
     if youngest > crop.maturity_sum:

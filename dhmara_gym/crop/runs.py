@@ -1,4 +1,4 @@
-"""Running LINTUL2 over many fields: one day at a time, or to the end of the season."""
+"""Compiled LINTUL2 for a list of fields: step them by one day, or roll them out to the season's end."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ def _same_variety(sites: np.ndarray, first: int, most: int) -> int:
 
 
 @inlined
-def _same_sky(weather: np.ndarray, other: np.ndarray) -> bool:
+def _same_weather(weather: np.ndarray, other: np.ndarray) -> bool:
     """Whether two fields have the same weather, apart from the rain."""
     same = True
     for column in range(RAIN):
@@ -48,7 +48,7 @@ def step_fields(
         today = weather_terms(weather[first], day, variety, True)
         for lane in range(blocks.padded(count)):
             field = first + min(lane, count - 1)
-            if lane > 0 and not _same_sky(weather[field], weather[first + min(lane - 1, count - 1)]):
+            if lane > 0 and not _same_weather(weather[field], weather[first + min(lane - 1, count - 1)]):
                 today = weather_terms(weather[field], day, variety, True)
             blocks.load_lane(block, lane, states[field], sites[field])
             for term in range(TERMS):
@@ -87,7 +87,7 @@ def load_rule(block: np.ndarray, lane: int, site: np.ndarray, rule: Any) -> None
 
 @inlined
 def _load_lanes(block: np.ndarray, states: np.ndarray, sites: np.ndarray, rules: np.ndarray) -> bool:
-    """Returns whether any of the rules ever waters."""
+    """Put fields and their rules into a block. Returns whether any of the rules ever waters."""
     watering = False
     for lane in range(blocks.padded(len(states))):
         field = min(lane, len(states) - 1)
@@ -98,7 +98,7 @@ def _load_lanes(block: np.ndarray, states: np.ndarray, sites: np.ndarray, rules:
 
 
 @inlined
-def _read_meters(block: np.ndarray, water: np.ndarray) -> None:
+def _collect_water_used(block: np.ndarray, water: np.ndarray) -> None:
     """Move what the rules have given into `water`."""
     for lane in range(len(water)):
         water[lane], block[at(blocks.WATER_USED, lane)] = block[at(blocks.WATER_USED, lane)], 0.0
@@ -138,7 +138,7 @@ def roll_out(
             period = 0
             for t in range(weather.shape[1]):
                 if periods[t] != period:
-                    _read_meters(block, later_water[future, period, first:last])
+                    _collect_water_used(block, later_water[future, period, first:last])
                     period = periods[t]
                 if t < len(doses):
                     for lane in range(count):
@@ -154,7 +154,7 @@ def roll_out(
                     growing = advance_together(block, lanes, variety, weather[future, t], day + t)
                 if not growing:
                     break
-            _read_meters(block, later_water[future, period, first:last])
+            _collect_water_used(block, later_water[future, period, first:last])
             for lane in range(count):
                 blocks.store_lane(block, lane, final[future, first + lane])
         first = last

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from dhmara_gym.clients.rollouts import Course, roll_out
+from dhmara_gym.clients.rollouts import RolloutSpec, roll_out
 from dhmara_gym.crop.single_field import require_through_gap
 from dhmara_gym.errors import InputError
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.build_farm import FORECASTERS
-from dhmara_gym.scenario.schema import Weather
+from dhmara_gym.scenario.schema import WeatherSettings
 from dhmara_gym.weather import climate
 from dhmara_gym.weather.climate import Climate, SeasonKey
 from dhmara_gym.weather.rain_generator import RainGenerator
-from dhmara_gym.weather.record import WeatherRecord, describe_spans, wageningen
+from dhmara_gym.weather.record import WeatherRecord, describe_spans
 from dhmara_gym.weather.source import WeatherSource
 from dhmara_gym.weather.stations import is_shipped
 
@@ -19,7 +19,7 @@ _REASONS_LISTED = 3
 
 
 def build_weather(
-    spec: Weather, record: WeatherRecord, farm: Farm
+    spec: WeatherSettings, record: WeatherRecord, farm: Farm
 ) -> tuple[dict[str, WeatherSource], list[str]]:
     """The source of each split, and notes on any years that were chosen or left out."""
     seasons = _Seasons(record, farm)
@@ -37,11 +37,6 @@ def build_weather(
         return {"train": source, "test": source}, notes
 
     train, test = spec.train_years, spec.test_years
-    if spec.file is not None and _lacks_wageningens_years(train + test, record):
-        notes.append(
-            f"train_years and test_years are Wageningen's and do not suit {record.name}; ignored them"
-        )
-        train = test = ()
     if not (train and test):
         rest = tuple(year for year in seasons.usable(notes) if year not in train + test)
         train, test = (train or rest, test or rest) if train or test else (rest[::2], rest[1::2])
@@ -66,12 +61,6 @@ def build_weather(
         source = WeatherSource(real, climates["train"], True, 1, FORECASTERS[spec.forecast])
         sources[split] = source.generated() if spec.kind == "generated" else source
     return sources, notes
-
-
-def _lacks_wageningens_years(years: tuple[int, ...], record: WeatherRecord) -> bool:
-    """Tell whether the years are those that `dhmara init` writes, and the record lacks some of them."""
-    whole_years = set(wageningen().years) - {1991}
-    return set(years) == whole_years and not whole_years <= set(record.years)
 
 
 def _listed(years: tuple[int, ...]) -> str:
@@ -132,6 +121,6 @@ class _Seasons:
         farm = self.farm
         if not all(part.model.never_delayed for part in farm.clients.parts):
             return False
-        rainfed = Course(farm.start_day, weather[None], np.empty((0, len(farm.area), len(farm.budget))))
+        rainfed = RolloutSpec(farm.start_day, weather[None], np.empty((0, len(farm.area), len(farm.budget))))
         final = roll_out(farm.clients, farm.initial_states, rainfed)[0][0]
         return not farm.fields(final, len(weather)).active.any()

@@ -1,4 +1,4 @@
-"""Loading scenarios by name, from a file, or from a dictionary."""
+"""Loads a scenario by its name, from a file, or from a dictionary."""
 
 import logging
 import os
@@ -16,14 +16,13 @@ from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.build_farm import build_farm
 from dhmara_gym.scenario.build_weather import build_weather
-from dhmara_gym.scenario.doubts import doubts
-from dhmara_gym.scenario.schema import HINTS, ScenarioFile, Weather
+from dhmara_gym.scenario.notes import setup_notes
+from dhmara_gym.scenario.schema import HINTS, ScenarioFile, WeatherSettings
 from dhmara_gym.support import limits
 from dhmara_gym.weather.readers import read_weather
 from dhmara_gym.weather.record import WeatherRecord, wageningen
-from dhmara_gym.weather.source import WeatherSource
+from dhmara_gym.weather.source import Uncertainty, WeatherSource
 from dhmara_gym.weather.stations import STATIONS, YEARS, station, usual_split
-from dhmara_gym.weather.surprises import Uncertainty
 
 TASKS = ("ample-water", "allocation", "few-machines", "southern-winter", "uncertain-fields")
 BUILT_IN = ("paper", "farm", "large-farm", "tiny", "two-resources", *TASKS)
@@ -41,6 +40,10 @@ class Scenario:
         farm: What policies may know.
         sources: The seasons of the "train" and "test" splits.
         settings: The scenario file's content, with the defaults filled in.
+
+    Example:
+        >>> load_scenario("farm").source("test").real.years[:3]
+        (1977, 1978, 1979)
     """
 
     farm: Farm
@@ -48,7 +51,7 @@ class Scenario:
     settings: ScenarioFile
 
     def source(self, split: str) -> WeatherSource:
-        """The seasons of one split."""
+        """Return the source of the seasons of the "train" or the "test" split."""
         if split not in SPLITS:
             raise unknown("split", split, SPLITS)
         return self.sources[split]
@@ -67,6 +70,14 @@ def load_scenario(
         weather: A record to use in place of the scenario's: a station's name, a path, a DataFrame or a
             `WeatherRecord`. Unless the scenario's years suit it, years are chosen from it.
         overrides: Keys to change, such as `{"weather": {"kind": "markov"}}`. Lists are replaced whole.
+
+    Returns:
+        The scenario, which any environment or comparison takes.
+
+    Example:
+        >>> scenario = load_scenario("farm", overrides={"resources": [{"price": 2, "budget": 3000}]})
+        >>> scenario.farm.budget.tolist()
+        [3000.0]
     """
     if isinstance(source, Scenario):
         if weather is not None or overrides:
@@ -92,7 +103,7 @@ def load_scenario(
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     if overrides or weather is not None or source not in BUILT_IN:  # ours are meant as they are
-        for note in doubts(scenario.settings, scenario.farm, scenario.sources):
+        for note in setup_notes(scenario.settings, scenario.farm, scenario.sources):
             log.warning("%s", note)
     return scenario
 
@@ -133,14 +144,14 @@ def as_record(weather: Any, **hints: Any) -> WeatherRecord:
 
 
 def _without_old_hints(content: dict[str, Any]) -> dict[str, Any]:
-    """What a scenario says about its own file does not hold for another."""
+    """Drop what a scenario says about its own weather file, since that does not hold for another."""
     table = content.get("weather")
     if not isinstance(table, Mapping) or "file" not in table:
         return content
     return content | {"weather": {key: value for key, value in table.items() if key not in HINTS}}
 
 
-def _keeps_its_years(spec: Weather, record: WeatherRecord) -> bool:
+def _keeps_its_years(spec: WeatherSettings, record: WeatherRecord) -> bool:
     """Whether a scenario's years suit another record. Wageningen's split suits only one of the same span."""
     years = spec.train_years + spec.test_years if spec.has_splits else (spec.year,)
     if not set(years) <= set(record.years):
@@ -148,7 +159,7 @@ def _keeps_its_years(spec: Weather, record: WeatherRecord) -> bool:
     return not _has_wageningens_split(spec) or set(record.years) <= set(wageningen().years)
 
 
-def _has_wageningens_split(spec: Weather) -> bool:
+def _has_wageningens_split(spec: WeatherSettings) -> bool:
     wageningens = tomllib.loads(built_in_text("farm"))["weather"]
     return spec.has_splits and all(wageningens[key] == list(getattr(spec, key)) for key in YEAR_LISTS)
 
@@ -159,10 +170,15 @@ def build_scenario(file: ScenarioFile, folder: Path | None = None, weather: Any 
     if weather is not None:
         record = as_record(weather, **spec.hints)
         if not _keeps_its_years(spec, record):
-            spec = Weather(**spec.model_dump(exclude={"year", *YEAR_LISTS}))
+            spec = WeatherSettings(**spec.model_dump(exclude={"year", *YEAR_LISTS}))
         spec = spec.model_copy(update={"file": record.name})
     elif spec.file is not None:
         record = as_record((folder or Path()) / Path(spec.file).expanduser(), **spec.hints)
+        if _has_wageningens_split(spec) and not {*spec.train_years, *spec.test_years} <= set(record.years):
+            log.warning(
+                "train_years and test_years are Wageningen's and do not suit %s; ignored them", record.name
+            )
+            spec = WeatherSettings(**spec.model_dump(exclude=set(YEAR_LISTS)))
     else:
         record = as_record(station(spec.station), **spec.hints)
         has_own_years = (spec.train_years or spec.test_years) and not _has_wageningens_split(spec)

@@ -1,6 +1,7 @@
-"""The stages of a day that are the same for every model, compiled. The leading axis is the farm.
+"""The compiled steps of a day that are the same for every client model. The first axis is the farm.
 
-A day is: the action, `Dispatcher.deliver`, `charge_and_rain`, each model's growth, and `settle`.
+A day runs in this order: the action, `Dispatcher.deliver`, `charge_and_rain`, each model's growth, and
+`settle`.
 """
 
 from typing import NamedTuple
@@ -8,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym.farm import Farm
-from dhmara_gym.simulation.state import State
+from dhmara_gym.simulation.state import FarmState
 from dhmara_gym.support.jit import compiled, inlined
 
 
-class Day(NamedTuple):
+class DayResult(NamedTuple):
     """What happened on the last day. The rows of farms that did not play it are zero."""
 
     played: np.ndarray  # (N,)
@@ -26,8 +27,8 @@ class Day(NamedTuple):
     ended: np.ndarray  # (N,) whether it was the season's last
 
     @classmethod
-    def empty(cls, farm: Farm, count: int) -> "Day":
-        """Before any day."""
+    def empty(cls, farm: Farm, count: int) -> "DayResult":
+        """Return the result before any day has been played."""
         fields = count, len(farm.area)
         return cls(
             played=np.zeros(count, bool),
@@ -42,8 +43,8 @@ class Day(NamedTuple):
         )
 
 
-class Prices(NamedTuple):
-    """What things cost and earn."""
+class FarmPrices(NamedTuple):
+    """A farm's costs and prices as plain arrays, for the kernels."""
 
     area: np.ndarray  # (m,)
     resource: np.ndarray  # (r,) ρ
@@ -53,8 +54,8 @@ class Prices(NamedTuple):
     worth: np.ndarray  # € for a unit of each: area · π H
 
     @classmethod
-    def of(cls, farm: Farm) -> "Prices":
-        """A farm's."""
+    def of(cls, farm: Farm) -> "FarmPrices":
+        """Collect the prices of a farm."""
         worth = np.zeros(farm.initial_states.shape)
         for part in farm.clients.parts:
             product_map = part.model.product_map
@@ -66,7 +67,7 @@ class Prices(NamedTuple):
 
 
 @inlined
-def _charge(f: int, prices: Prices, state: State, today: Day) -> None:
+def _charge(f: int, prices: FarmPrices, state: FarmState, today: DayResult) -> None:
     """Pay for the deliveries and the visits, and take the volumes from the budget."""
     cost, total, visit_count = today.cost[f], 0.0, 0
     for j in range(len(cost)):
@@ -88,8 +89,8 @@ def _charge(f: int, prices: Prices, state: State, today: Day) -> None:
 
 
 @compiled
-def charge_and_rain(prices: Prices, rain: np.ndarray, state: State, today: Day) -> None:
-    """The costs are final before the day's `rain` (N, days, m or 1) is known."""
+def charge_and_rain(prices: FarmPrices, rain: np.ndarray, state: FarmState, today: DayResult) -> None:
+    """Charge for today's deliveries, and then look up today's rain in `rain` (N, days, m or 1)."""
     for f in range(len(rain)):
         _charge(f, prices, state, today)
         fallen = today.rain[f]
@@ -103,8 +104,8 @@ def charge_and_rain(prices: Prices, rain: np.ndarray, state: State, today: Day) 
 
 
 @compiled
-def settle(prices: Prices, days: int, state: State, today: Day) -> None:
-    """Pay for the growth in the products' worth, close the books, and move on to the next morning."""
+def settle(prices: FarmPrices, days: int, state: FarmState, today: DayResult) -> None:
+    """Add the growth in the products' worth to the profit, and move on to the next morning."""
     for f in range(len(state.day)):
         today.ended[f] = False
         if today.played[f]:

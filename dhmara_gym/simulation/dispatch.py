@@ -1,65 +1,72 @@
-"""From an action to deliveries. A request is served whole, by the cheapest visits, or else it is trimmed.
+"""Turns an action into deliveries. A request is served whole by the cheapest visits, or else it is
+trimmed.
 
-The leading axis is the farm. Most days need no solver. On the others it is `dp` if the fleet allows.
+The first axis of every array is the farm. Most days need no solver. On the others, the solver is `dp` if
+the fleet is small enough for it.
 """
 
 import numpy as np
 
 from dhmara_gym.allocation import dp, requests
-from dhmara_gym.allocation.menu import Menu, list_request
-from dhmara_gym.allocation.requests import Depot
+from dhmara_gym.allocation.patterns import VisitPatterns, list_request
+from dhmara_gym.allocation.requests import FleetArrays
 from dhmara_gym.farm import Farm
-from dhmara_gym.simulation.day import Day
-from dhmara_gym.simulation.state import State
+from dhmara_gym.simulation.day import DayResult
+from dhmara_gym.simulation.state import FarmState
 from dhmara_gym.support.jit import Bound, compiled
 
 SERVED, CONTESTED, TOO_MUCH = range(3)  # a request's status; fields contest the cheapest machines
 
 
 class Dispatcher:
-    """Sends out the machines of a batch of farms."""
+    """Assigns the machines to the fields, on every farm of a batch."""
 
-    def __init__(self, farm: Farm, state: State, today: Day) -> None:
+    def __init__(self, farm: Farm, state: FarmState, today: DayResult) -> None:
         self._farm, self._state, self._today = farm, state, today
         self._allocator = farm.allocator()
-        depot = self._depot = requests.new_depot(farm.volumes, farm.fleet)
+        fleet = self._fleet = requests.fleet_arrays(farm.volumes, farm.fleet)
         self._levels, self._status = (
             np.zeros(state.active.shape, np.int64),
             np.zeros(len(state.day), np.int64),
         )
         work, programme = (self._levels, self._status, today.visits), self._allocator.programme
-        menu = None if programme is None else programme.menu
-        self._sort = Bound(_sort_requests, depot, menu, state.active, state.budget, today.played, *work)
+        patterns = None if programme is None else programme.patterns
+        self._serve_simple = Bound(
+            _serve_simple_requests, fleet, patterns, state.active, state.budget, today.played, *work
+        )
         self._solve = (
-            self._solve_by_search if programme is None else Bound(_solve_by_dp, depot, programme, *work)
+            self._solve_by_search if programme is None else Bound(_solve_by_dp, fleet, programme, *work)
         )
         results = today.played, today.trimmed, today.delivered
-        self._hand_over = Bound(
-            _hand_over, depot, farm.doses.copy(), state.budget, state.day, *work, *results
+        self._trim_and_deliver = Bound(
+            _trim_and_deliver, fleet, farm.doses.copy(), state.budget, state.day, *work, *results
         )
         self._accept = Bound(
-            _accept_bids, depot, programme, state.active, state.budget, today.visits[0].copy()
+            _accept_bids, fleet, programme, state.active, state.budget, today.visits[0].copy()
         )
 
-    def __reduce__(self) -> tuple[type, tuple[Farm, State, Day]]:
+    def __reduce__(self) -> tuple[type, tuple[Farm, FarmState, DayResult]]:
         return Dispatcher, (self._farm, self._state, self._today)  # the solver's tables can be large
 
     def best_levels(self, scores: np.ndarray) -> np.ndarray:
-        """(N, m) the servable levels of greatest total score, for contiguous float `scores` (N, m, s)."""
+        """Return the levels (N, m) with the greatest total of `scores` (N, m, s) that can be served.
+
+        The scores must be contiguous floats.
+        """
         levels = np.empty(scores.shape[:2], np.int64)
         if self._allocator.programme is not None:
             self._accept(scores, levels)
             return levels
         for f in range(len(scores)):
-            requests.offer_scores(self._depot, scores[f], self._state.active[f], self._state.budget[f])
-            levels[f] = self._allocator.search(self._depot.values, cost_weight=0.0).choice
+            requests.offer_scores(self._fleet, scores[f], self._state.active[f], self._state.budget[f])
+            levels[f] = self._allocator.search(self._fleet.values, cost_weight=0.0).choice
         return levels
 
     def deliver(self, asked: np.ndarray) -> None:
         """Write the day's visits and deliveries, for contiguous int64 levels `asked` (N, m)."""
-        if self._sort(asked):
+        if self._serve_simple(asked):
             self._solve()
-        self._hand_over(asked)
+        self._trim_and_deliver(asked)
 
     def _solve_by_search(self) -> None:
         for f in np.flatnonzero(self._status == CONTESTED).tolist():
@@ -69,9 +76,9 @@ class Dispatcher:
 
 
 @compiled
-def _sort_requests(
-    depot: Depot,
-    menu: Menu | None,
+def _serve_simple_requests(
+    fleet: FleetArrays,
+    patterns: VisitPatterns | None,
     active: np.ndarray,
     budget: np.ndarray,
     playing: np.ndarray,
@@ -85,9 +92,11 @@ def _sort_requests(
     for f in range(len(asked)):
         for j in range(levels.shape[1]):
             levels[f, j] = asked[f, j] * (playing[f] & active[f, j])
-        status[f] = CONTESTED if requests.may_fit(depot, levels[f], budget[f]) else TOO_MUCH
-        if menu is not None:  # noqa: SIM102  (the compiler drops this branch where there is no menu)
-            if status[f] == CONTESTED and requests.serve_by_first_choice(depot, menu, levels[f], visits[f]):
+        status[f] = CONTESTED if requests.may_fit(fleet, levels[f], budget[f]) else TOO_MUCH
+        if patterns is not None:  # noqa: SIM102  (the compiler drops this branch where there is no patterns)
+            if status[f] == CONTESTED and requests.serve_by_first_choice(
+                fleet, patterns, levels[f], visits[f]
+            ):
                 status[f] = SERVED
         contested |= status[f] == CONTESTED
     return contested
@@ -95,19 +104,19 @@ def _sort_requests(
 
 @compiled
 def _solve_by_dp(
-    depot: Depot, programme: dp.Programme, levels: np.ndarray, status: np.ndarray, visits: np.ndarray
+    fleet: FleetArrays, programme: dp.Programme, levels: np.ndarray, status: np.ndarray, visits: np.ndarray
 ) -> None:
     for f in range(len(levels)):
-        if status[f] == CONTESTED and list_request(levels[f], programme.menu, programme.short):
+        if status[f] == CONTESTED and list_request(levels[f], programme.patterns, programme.short):
             for j in range(levels.shape[1]):
-                depot.choice[j] = -1 if levels[f, j] else 0
-            if dp.choose(programme, depot.choice, visits[f]):
+                fleet.choice[j] = -1 if levels[f, j] else 0
+            if dp.choose(programme, fleet.choice, visits[f]):
                 status[f] = SERVED
 
 
 @compiled
-def _hand_over(
-    depot: Depot,
+def _trim_and_deliver(
+    fleet: FleetArrays,
     doses: np.ndarray,
     budget: np.ndarray,
     day: np.ndarray,
@@ -123,8 +132,8 @@ def _hand_over(
     fields = levels.shape[1]
     for f in range(len(levels)):
         if status[f] != SERVED:
-            head = day[f] * depot.stride % fields
-            requests.serve_in_turn(depot, levels[f], budget[f], depot.circle[head : head + fields], visits[f])
+            head = day[f] * fleet.stride % fields
+            requests.serve_in_turn(fleet, levels[f], budget[f], fleet.circle[head : head + fields], visits[f])
         differs = False
         for j in range(fields):
             differs |= levels[f, j] != asked[f, j]
@@ -136,7 +145,7 @@ def _hand_over(
 
 @compiled
 def _accept_bids(
-    depot: Depot,
+    fleet: FleetArrays,
     programme: dp.Programme,
     active: np.ndarray,
     budget: np.ndarray,
@@ -145,5 +154,5 @@ def _accept_bids(
     levels: np.ndarray,
 ) -> None:
     for f in range(len(scores)):
-        requests.offer_scores(depot, scores[f], active[f], budget[f])
-        dp.solve(depot.values, 0.0, programme, levels[f], visits)
+        requests.offer_scores(fleet, scores[f], active[f], budget[f])
+        dp.solve(fleet.values, 0.0, programme, levels[f], visits)

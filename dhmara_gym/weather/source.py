@@ -1,8 +1,9 @@
-"""Drawing a season: its real weather, and the forecasts that will be issued in it."""
+"""This module draws a season: its real weather, its forecasts, and its errors in soils and readings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +13,40 @@ from dhmara_gym.weather.climate import Climate, SeasonKey
 from dhmara_gym.weather.forecast import Forecast, Forecaster
 from dhmara_gym.weather.generated import GeneratedClimate
 from dhmara_gym.weather.record import RAIN, describe_spans
-from dhmara_gym.weather.surprises import Surprises, Uncertainty
 
-NO_YEAR = 0  # of a generated season
+NO_YEAR = 0  # the year of a generated season
+
+
+class FieldNoise(NamedTuple):
+    """This holds how one season's soils differ from the soil map, and its moisture readings' errors."""
+
+    holding: np.ndarray  # (m,) the water that each soil holds, as a multiple of the soil map's value
+    reading_errors: np.ndarray  # (days + 1, m) each morning's error in moisture
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """This says how uncertain a farm's soils and moisture readings are.
+
+    Attributes:
+        soil: The standard deviation of the logarithm of `FieldNoise.holding`.
+        reading: The standard deviation of `FieldNoise.reading_errors`.
+        fields: The number of fields.
+    """
+
+    soil: float
+    reading: float
+    fields: int
+
+    def draw(self, days: int, rng: np.random.Generator) -> FieldNoise:
+        """Draw one season's noise. The soil map is right on average, and so are the readings."""
+        holding = rng.lognormal(-(self.soil**2) / 2, self.soil, self.fields)
+        return FieldNoise(holding, rng.normal(0, self.reading, (days + 1, self.fields)))
 
 
 @dataclass(frozen=True, eq=False)
 class Season:
-    """One season's real weather. Only the simulator and hindsight references read it."""
+    """This holds one season's real weather. Only the simulator and hindsight references read it."""
 
     station: str
     year: int
@@ -29,16 +56,21 @@ class Season:
     climate: Climate  # what the forecasts know
     stream: int  # of the generator that drew it
     forecaster: Forecaster = forecast.FIVE_DAY
-    surprises: Surprises | None = None
+    field_noise: FieldNoise | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "surprises" in state:  # the name of `field_noise` in the pickles of release 0.2.0
+            vars(self)["field_noise"] = vars(self).pop("surprises")
 
     def forecast(self, day: int) -> Forecast:
-        """The forecast on the morning of a day of the season."""
+        """Return the forecast on the morning of a day of the season."""
         signal = self.signals[day, : len(self.weather) - day].copy()
         return Forecast(self.climate, day, signal, self.stream, self.forecaster)
 
     @cached_property
-    def outlook(self) -> np.ndarray:
-        """(days + 1, leads) each morning's point forecast of rain."""
+    def rain_forecasts(self) -> np.ndarray:
+        """Return each morning's point forecast of rain, with shape (days + 1, leads)."""
         if not self.signals.size:
             return forecast.by_lead(self.climate.point[:, RAIN])
         return self.forecaster.expected(self.signals, 0, self.climate)
@@ -46,7 +78,7 @@ class Season:
 
 @dataclass(frozen=True, eq=False)
 class WeatherSource:
-    """The seasons of one split.
+    """A weather source draws the seasons of one split, such as the training or the test years.
 
     Attributes:
         real: Where the seasons come from.
@@ -65,17 +97,17 @@ class WeatherSource:
 
     @property
     def is_generated(self) -> bool:
-        """Whether a season is a new one, unless a recorded year is asked for."""
+        """Return whether seasons are newly generated, unless a recorded year is asked for."""
         return isinstance(self.real, GeneratedClimate)
 
     def generated(self) -> "WeatherSource":
-        """The same with unlimited seasons, as weather kind `generated` has them."""
+        """Return this source with unlimited seasons, as weather kind `generated` has them."""
         if self.is_generated or not self.short_range:
             return self
         return replace(self, real=GeneratedClimate.of(self.real), known=GeneratedClimate.of(self.known))
 
     def draw(self, rng: np.random.Generator, year: int | None = None, station: str | None = None) -> Season:
-        """A season. All its randomness is drawn here, so actions cannot change it."""
+        """Draw a season. All its randomness is drawn here, so actions cannot change it."""
         stream = forecast.stream_of(rng)
         choices = self._matching(year, station)
         index = choices[int(rng.integers(len(choices)))]
@@ -86,15 +118,15 @@ class WeatherSource:
         weather[:, RAIN] = rain.mean(axis=0) if self.rain_columns > 1 else rain[0]
         climate = self._known_without(key) if self.short_range else self.known
         signals = self._signals(weather, climate, rng)
-        surprises = self.uncertainty.draw(len(weather), rng) if self.uncertainty else None
-        return Season(*key, weather, rain.T, signals, climate, stream, self.forecaster, surprises)
+        field_noise = self.uncertainty.draw(len(weather), rng) if self.uncertainty else None
+        return Season(*key, weather, rain.T, signals, climate, stream, self.forecaster, field_noise)
 
     def redraw(self, season: Season, day: int, rng: np.random.Generator) -> Season:
-        """The same season up to the morning of `day`, and from there a future drawn from its forecast.
+        """Keep a season up to the morning of `day`, and draw the rest anew from its forecast.
 
         Hidden soils and reading errors are drawn anew.
         """
-        if season.surprises and not self.uncertainty:
+        if season.field_noise and not self.uncertainty:
             raise InputError("a fresh future of uncertain fields needs a scenario with their [uncertainty]")
         weather, rain = season.weather.copy(), season.rain.copy()
         if day == len(weather):
@@ -107,8 +139,8 @@ class WeatherSource:
             weather[day:, RAIN] = rain[day:].mean(axis=1)
         signals = self._signals(weather, season.climate, rng)
         signals[: day + 1] = season.signals[: day + 1]
-        if season.surprises and self.uncertainty:
-            season = replace(season, surprises=self.uncertainty.draw(len(weather), rng))
+        if season.field_noise and self.uncertainty:
+            season = replace(season, field_noise=self.uncertainty.draw(len(weather), rng))
         return replace(season, weather=weather, rain=rain, signals=signals, stream=forecast.stream_of(rng))
 
     def _signals(self, weather: np.ndarray, climate: Climate, rng: np.random.Generator) -> np.ndarray:

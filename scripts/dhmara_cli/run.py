@@ -1,4 +1,4 @@
-"""`dhmara run`."""
+"""The command `dhmara run` plays one season with one policy, and writes its schedule and a figure."""
 
 import datetime
 from contextlib import AbstractContextManager, nullcontext
@@ -18,8 +18,7 @@ from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, input_files
 from dhmara_cli.output import json_option, print_json, print_table, printable, progress_bar
 from dhmara_gym import Farm, FarmEnv, InputError, View, load_scenario
-from dhmara_gym.render.frame import date_of
-from dhmara_gym.render.units import money, product_unit, volume_unit
+from dhmara_gym.render.frame import date_of, money, product_unit, volume_unit
 
 FILE = click.Path(path_type=Path)
 
@@ -79,7 +78,7 @@ def command(
     """Play one season, and write its work schedule and a figure."""
     # These bring in matplotlib and Pillow, which `dhmara --help` should not wait for.
     from dhmara_baselines.reports.season_figure import write_figure
-    from dhmara_gym.render.animation import Animation
+    from dhmara_gym.render.export import Animation
     from dhmara_gym.render.style import check_figure_name
 
     files = {"schedule": schedule, "figure": figure} | ({"gif": gif} if gif else {})
@@ -106,7 +105,7 @@ def command(
                 animation.add(env.render())
             progress(view.day + 1, env.farm.days)
 
-        with _spread(policy, ray):
+        with _bids_on_ray(policy, ray):
             season = play_season(env, explainer or policy, seed, year=year, watch=watch)
 
     farm = env.farm
@@ -136,7 +135,10 @@ def command(
 
 
 def _day_to_explain(text: str, env: FarmEnv, seed: int, year: int | None) -> int:
-    """The day's number. A quick season without irrigation tells the year, and how long wheat takes."""
+    """Return the number of the day that `--explain` names.
+
+    A quick season without irrigation tells the year, and how long the crop takes to ripen.
+    """
     try:
         given = datetime.date.fromisoformat(text) if "-" in text[1:] else int(text)
     except ValueError:
@@ -156,7 +158,8 @@ def _make_policy(name: str, env: FarmEnv, options: dict[str, Any], solver: str |
     return make_policy(name, env, **options)
 
 
-def _spread(policy: Policy, address: str | None) -> AbstractContextManager[Any]:
+def _bids_on_ray(policy: Policy, address: str | None) -> AbstractContextManager[Any]:
+    """Return a context in which Ray computes the policy's bids, or an empty one without `--ray`."""
     if address is None:
         return nullcontext()
     from dhmara_baselines.cluster import spread_bids

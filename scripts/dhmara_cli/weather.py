@@ -9,7 +9,7 @@ from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, weather_files
 from dhmara_cli.output import json_option, print_json, print_table, printable
 from dhmara_gym import read_weather
-from dhmara_gym.toolkit import summarise
+from dhmara_gym.weather.summary import summarise
 
 
 @click.command("weather")
@@ -24,7 +24,7 @@ def command(file: str, hints: dict[str, Any], plot: Path | None, as_json: bool) 
     record = read_weather(file, **hints)
     summary = summarise(record)
     if plot:
-        from dhmara_gym.render.weather_figure import write_weather_figure  # it brings in matplotlib
+        from dhmara_gym.render.export import write_weather_figure  # it brings in matplotlib
 
         check_outputs([plot], weather_files(Path(file).expanduser()))
         write_weather_figure(record, plot)

@@ -23,7 +23,7 @@ PLACE = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.S)
 Result = dict[str, Any]
 
 MAIN = {
-    "priced-bids": "fields that confer before they bid",
+    "priced-bids": "bids with prices on water and machine time",
     "generalist": "one network for any farm",
     "rollout": "bids over sampled futures",
     "threshold": "a farmer's rule, tuned for each farm",

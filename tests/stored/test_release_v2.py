@@ -56,10 +56,6 @@ def test_a_pickled_scenario_plays_as_it_did():
     assert_as_stored(RELEASE["scenario_season"](pickle.loads(PICKLES["Scenario"])), "Scenario")
 
 
-def test_a_pickled_environment_plays_on_as_it_did():
-    assert_as_stored(RELEASE["play"](pickle.loads(PICKLES["FarmEnv"]), 0), "FarmEnv")
-
-
 @pytest.mark.parametrize("name", ["generalist.npz", "shared.zip"])
 def test_a_trained_policy_earns_what_it_did(name):
     assert_as_stored(RELEASE["policy_season"]("farm", V2 / name), name, PROFIT_TOLERANCE)

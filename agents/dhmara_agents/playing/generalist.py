@@ -20,7 +20,7 @@ from dhmara_agents.playing.stored import StoredNetwork
 from dhmara_baselines import Bids
 from dhmara_baselines.bidding.multibid import BiddingPolicy
 from dhmara_gym import Farm, FieldBatch, Plan, Scenario, View
-from dhmara_gym.crop.wheat import wheat_of
+from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.simulation.readings import MoistureFilter
 
 PRICE_UNIT = 0.05  # t per mm·ha, for an output of 1
@@ -41,7 +41,7 @@ class Generalist(BiddingPolicy):
     """This policy bids the network's value of a field after each dose, less the dose's cost."""
 
     def __init__(self, farm: Farm, stored: StoredNetwork, solver: str = "auto") -> None:
-        wheat_of(farm.clients, "generalist")
+        lintul2_of(farm.clients, "generalist")
         super().__init__(farm, solver)
         self.weights, self.about = stored.weights, stored.about
         self._scarcity, self._filter = Scarcity(farm), MoistureFilter(farm)
@@ -78,7 +78,7 @@ class GeneralistInRollout:
     """
 
     def __init__(self, farm: Farm, stored: StoredNetwork) -> None:
-        wheat_of(farm.clients, "generalist")
+        lintul2_of(farm.clients, "generalist")
         self.farm, self.weights, self.about = farm, stored.weights, stored.about
         self._scarcity = Scarcity(farm)
 
@@ -99,6 +99,8 @@ class GeneralistInRollout:
 
 class GeneralistValue(GeneralistInRollout):
     """This class uses the generalist as the terminal value of `rollout`."""
+
+    needs_season_prices = True  # it charges later water at the whole season's prices, so the bids must too
 
     def conditioned_on(self, view: View) -> Callable[[FieldBatch], np.ndarray]:
         """Return a function that gives the € per hectare still to come for fields on a later day."""

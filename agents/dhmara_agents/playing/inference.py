@@ -10,16 +10,16 @@ from gymnasium import spaces
 
 from dhmara_gym import Farm, FieldBatch
 from dhmara_gym.clients.batch import COMMON_FEATURES
-from dhmara_gym.simulation.features import Layout, sky_features
+from dhmara_gym.farm import ObservationLayout, weather_features
 
 Weights = dict[str, np.ndarray]
 MAX_OFFER = 5.0
-TIME_AND_WEATHER = sky_features(5)  # what these networks know of the time and the weather, on any farm
+TIME_AND_WEATHER = weather_features(5)  # what these networks know of the time and the weather, on any farm
 AREA = COMMON_FEATURES.index("area")  # networks for single fields leave it out, so that they fit any farm
 
 
 @cache
-def known_columns(layout: Layout, with_budgets: bool) -> np.ndarray:
+def known_columns(layout: ObservationLayout, with_budgets: bool) -> np.ndarray:
     """Return the columns of an observation that hold the farm features which the networks take."""
     budgets = [name for name in layout.farm if with_budgets and name.startswith("budget")]
     return np.array(layout.farm_columns([*TIME_AND_WEATHER, *budgets]))

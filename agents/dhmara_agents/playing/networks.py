@@ -29,7 +29,7 @@ class ScorePolicy(Policy):
 
     def __init__(self, farm: Farm, solver: str = "auto") -> None:
         super().__init__(farm)
-        self._allocator, self._depot = farm.allocator(solver), requests.new_depot(farm.volumes, farm.fleet)
+        self._allocator, self._fleet = farm.allocator(solver), requests.fleet_arrays(farm.volumes, farm.fleet)
 
     @abstractmethod
     def scores(self, observation: np.ndarray) -> np.ndarray:
@@ -37,8 +37,8 @@ class ScorePolicy(Policy):
 
     def act(self, view: View) -> np.ndarray:
         scores = self.scores(view.observation).astype(np.float64)
-        requests.offer_scores(self._depot, scores, view.fields.active, view.budget)
-        return self._allocator.search(self._depot.values, cost_weight=0.0).choice
+        requests.offer_scores(self._fleet, scores, view.fields.active, view.budget)
+        return self._allocator.search(self._fleet.values, cost_weight=0.0).choice
 
 
 class OfferPolicy(ScorePolicy):

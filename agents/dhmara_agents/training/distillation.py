@@ -24,7 +24,7 @@ from dhmara_baselines import Policy, make_policy
 from dhmara_baselines.benchmarking.run import without_notes
 from dhmara_baselines.bidding.priced import PricedBids
 from dhmara_gym import FarmEnv, InputError, Scenario, random_scenario
-from dhmara_gym.crop.wheat import wheat_of
+from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.support.files import write_bytes
 
 LABEL_EVERY, SAMPLES = 4, 24  # the teacher samples few futures, because the fit averages their noise away
@@ -100,7 +100,7 @@ class Distillation:
     """
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
-        wheat_of(scenario.farm.clients, "generalist")
+        lintul2_of(scenario.farm.clients, "generalist")
         if scenario.farm.product_price[0] <= 0:
             raise InputError("generalist counts in tonnes of the crop, so the crop needs a price above 0")
         self.settings = settings

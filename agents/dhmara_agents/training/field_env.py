@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 from dhmara_agents.playing.inference import without_area
 from dhmara_gym import Farm, InputError, load_scenario
 from dhmara_gym.envs.actions import checked_levels, checked_scores
-from dhmara_gym.envs.arguments import ResetOptions
+from dhmara_gym.envs.base import ResetOptions
 from dhmara_gym.envs.rewards import Shaped
 from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.simulation.simulator import Simulator

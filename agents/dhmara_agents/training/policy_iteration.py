@@ -20,7 +20,7 @@ from dhmara_agents.training.settings import TrainSettings
 from dhmara_agents.training.value_network import ValueNetwork
 from dhmara_gym import Farm, FarmVectorEnv, Scenario
 from dhmara_gym.allocation.allocator import Allocator
-from dhmara_gym.simulation.known_weather import KnownWeather
+from dhmara_gym.simulation.foresight import KnownWeather
 from dhmara_gym.support.files import write_bytes
 from dhmara_gym.weather.record import RAIN
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dhmara_baselines.agent import Agent
-from dhmara_baselines.bidding.threads import cores
+from dhmara_baselines.bidding.projection import cores
 from dhmara_baselines.comparison.agent_policy import seeded_globals
 from dhmara_baselines.comparison.fingerprint import as_json_data, fingerprint, is_built_in, package_versions
 from dhmara_baselines.comparison.journal import Journal

@@ -1,4 +1,4 @@
-"""A reference that knows the season's real weather. It is not a policy that anyone could follow.
+"""The hindsight reference knows the season's real weather, so it is not a policy that anyone could follow.
 
 Its plan is feasible and locally optimal, so it is no upper bound: the true hindsight optimum is at
 least as good.
@@ -14,22 +14,19 @@ from dhmara_baselines.bidding.rollout import Rollout
 from dhmara_baselines.hindsight.plan_search import PlanSearch, priced_plans
 from dhmara_baselines.policy import Reference
 from dhmara_gym import Farm, FarmEnv, Forecast, InputError, Snapshot, View
+from dhmara_gym.clients.rules import BasePolicy
+from dhmara_gym.simulation.base_policies import best_guess
+from dhmara_gym.simulation.foresight import KnownWeather
+from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.support.arguments import check_count
-from dhmara_gym.toolkit import (
-    BasePolicy,
-    Climate,
-    KnownWeather,
-    RecordedRain,
-    SeasonKey,
-    Simulator,
-    best_guess,
-)
+from dhmara_gym.weather.climate import Climate, RecordedRain, SeasonKey
 
 
 class Hindsight(Reference):
-    """Rollout bids under the real weather, then a search that improves the season's plan.
+    """This reference plays rollout bids under the real weather, then improves that plan by local search.
 
     Args:
+        farm: The farm to play on.
         sweeps: The most passes of the search over the season; 0 keeps the rollout's plan.
         base_policy, machine_price, solver: As for `rollout`. With a base policy, the search starts
             from that rollout's plan alone.
@@ -45,7 +42,7 @@ class Hindsight(Reference):
     ) -> None:
         super().__init__(farm)
         check_count("sweeps", sweeps, 0, 1000)
-        self.sweeps, self._thorough = sweeps, sweeps > 0 and base_policy is None
+        self.sweeps, self._several_starts = sweeps, sweeps > 0 and base_policy is None
         base_policy = best_guess(farm) if base_policy is None else base_policy
         self._planner = partial(
             Rollout, base_policy=base_policy, forecast="point", machine_price=machine_price, solver=solver
@@ -68,56 +65,55 @@ class Hindsight(Reference):
             )
         if self._plan is None:
             real = replace(self.farm, clients=self._start.clients, initial_states=self._start.states)
-            start = replace(self._start, season=replace(self._start.season, surprises=None))
+            start = replace(self._start, season=replace(self._start.season, field_noise=None))
             self._plan = self._best_plan(
-                Rehearsal(real if self._start.season.surprises else self.farm, start)
+                SeasonReplay(real if self._start.season.field_noise else self.farm, start)
             )
         return self._plan[view.day].copy()
 
-    def _best_plan(self, rehearsal: "Rehearsal") -> np.ndarray:
-        known, rollout = rehearsal.known, self._planner(rehearsal.known.farm)
+    def _best_plan(self, replay: "SeasonReplay") -> np.ndarray:
+        """Return the best levels (days, m) that the search finds from its most profitable starting plan."""
+        known, rollout = replay.known, self._planner(replay.known.farm)
         certain = Climate((SeasonKey("", 0),), known.weather[None], RecordedRain())
 
         def rollout_bids(view: View) -> np.ndarray:
             return rollout.act(replace(view, forecast=Forecast(certain, view.day, np.empty(0))))
 
-        plan, profit = rehearsal.play(rollout_bids)
-        if self._thorough:
-            idle, rainfed = rehearsal.follow(np.zeros_like(plan))
+        plan, profit = replay.play(rollout_bids)
+        if self._several_starts:
+            idle, rainfed = replay.follow(np.zeros_like(plan))
             starts = [(plan, profit), (idle, rainfed)]
             if np.isfinite(self.farm.budget).any():
-                starts += map(
-                    rehearsal.follow, priced_plans(known, rollout.allocator, plan, profit - rainfed)
-                )
+                starts += map(replay.follow, priced_plans(known, rollout.allocator, plan, profit - rainfed))
             plan, profit = max(starts, key=lambda start: start[1])
         search = PlanSearch(known.farm, rollout.allocator, known)
         for _ in range(self.sweeps):
-            trial, earned = rehearsal.follow(search.sweep(plan))
+            trial, earned = replay.follow(search.sweep(plan))
             if earned <= profit:
                 break
             plan, profit = trial, earned
         return plan
 
 
-class Rehearsal:
-    """Plays one season from a snapshot, as often as is wanted."""
+class SeasonReplay:
+    """This plays one season from a snapshot, as often as is wanted."""
 
     def __init__(self, farm: Farm, start: Snapshot) -> None:
-        self._farms, self._start = Simulator(farm, 1, start.season.rain.shape[1]), start
-        self._farms.restore(0, start)
-        self.known = KnownWeather(farm, *self._farms.real_weather(0))
+        self._simulator, self._start = Simulator(farm, 1, start.season.rain.shape[1]), start
+        self._simulator.restore(0, start)
+        self.known = KnownWeather(farm, *self._simulator.real_weather(0))
 
     def play(self, decide: Callable[[View], np.ndarray]) -> tuple[np.ndarray, float]:
-        """The levels that were served (days, m), and the profit."""
-        farms, farm = self._farms, self._farms.farm
-        farms.restore(0, self._start)
+        """Play the season with `decide`, and return the levels that were served (days, m) and the profit."""
+        simulator, farm = self._simulator, self._simulator.farm
+        simulator.restore(0, self._start)
         served = np.zeros((farm.days, len(farm.area)), np.int64)
-        while farms.state.running[0]:
-            view = farms.view(0)
-            farms.step(decide(view)[None])
-            served[view.day] = farm.levels_of(farms.today.delivered[0])
-        return served, float(farms.state.profit[0])
+        while simulator.state.running[0]:
+            view = simulator.view(0)
+            simulator.step(decide(view)[None])
+            served[view.day] = farm.levels_of(simulator.today.delivered[0])
+        return served, float(simulator.state.profit[0])
 
     def follow(self, plan: np.ndarray) -> tuple[np.ndarray, float]:
-        """`play`, asking for the levels in `plan` (days, m)."""
+        """Play the season by asking for the levels in `plan` (days, m), and return the same as `play`."""
         return self.play(lambda view: plan[view.day])

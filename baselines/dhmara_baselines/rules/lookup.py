@@ -6,9 +6,10 @@ from typing import Any
 
 from dhmara_baselines.extension import agent_loader
 from dhmara_gym import Farm, InputError
+from dhmara_gym.clients.rules import BasePolicy
 from dhmara_gym.errors import unknown
+from dhmara_gym.simulation.base_policies import BASE_POLICIES
 from dhmara_gym.support.importing import import_object
-from dhmara_gym.toolkit import BASE_POLICIES, BasePolicy
 
 PRETRAINED_BASES = ("learned", "generalist")
 MODEL_SUFFIXES = (".npz", ".zip")

@@ -121,8 +121,8 @@ def test_a_users_record_is_split_and_only_gaps_in_the_season_matter():
     assert np.isfinite(
         load_scenario("paper", weather=record_with_gap(260, 30)).source("test").real.seasons
     ).all()
-    with pytest.raises(InputError, match="1981-05-31 to 1981-06-19"):
-        load_scenario("farm", weather=record_with_gap(150, 20))
+    sources = load_scenario("farm", weather=record_with_gap(150, 20)).sources
+    assert [source.real.years for source in sources.values()] == [(1980, 1983), (1982,)]
 
 
 def test_a_weather_file_is_found_beside_its_scenario(tmp_path):

@@ -1,0 +1,224 @@
+"""Compiled LINTUL2 for a batch of farms: grow them by a day, observe them, or run them to the harvest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhmara_gym.clients.simulated import FarmArrays, FeatureColumns
+from dhmara_gym.crop import blocks
+from dhmara_gym.crop.blocks import at
+from dhmara_gym.crop.features import write_features
+from dhmara_gym.crop.intrinsics import wide
+from dhmara_gym.crop.kernel import TERMS, advance, load_day, weather_terms
+from dhmara_gym.crop.runs import follow_rule, load_rule
+from dhmara_gym.support.jit import compiled, inlined
+
+
+@inlined
+def _run_length(rows: np.ndarray, varieties: np.ndarray, first: int) -> int:
+    """Count the fields from `first` that can share a block: neighbours on the farm with one variety."""
+    count, most = 1, min(blocks.LANES, len(rows) - first)
+    while (
+        count < most
+        and varieties[first + count] == varieties[first]
+        and rows[first + count] == rows[first] + count
+    ):
+        count += 1
+    return count
+
+
+@compiled
+def grow_farms(
+    farms: FarmArrays,
+    rows: np.ndarray,
+    sites: np.ndarray,
+    varieties: np.ndarray,
+    block: np.ndarray,
+    runs: np.ndarray,
+) -> None:
+    """Grow the playing farms' fields by one day.
+
+    Neighbouring fields of one variety form a run, and runs from several farms share a block. `runs` is
+    working memory for the (farm, row, count) of each.
+    """
+    f, first = 0, 0
+    while f < len(farms.day):
+        lanes, loaded, variety = 0, 0, -1
+        while f < len(farms.day):
+            if first == len(rows) or not farms.playing[f]:
+                f, first = f + 1, 0
+                continue
+            site = sites[f if len(sites) > 1 else 0]
+            count, own = _run_length(rows, site[blocks.VARIETY], first), int(site[blocks.VARIETY, first])
+            if lanes and (own != variety or lanes + count > blocks.LANES):
+                break
+            row, day, variety = rows[first], farms.day[f], own
+            load_day(
+                block,
+                lanes,
+                count,
+                weather_terms(farms.weather[f, day], farms.start_day + day, varieties[own], True),
+            )
+            blocks.load_rows(block, 0, blocks.STATES, lanes, farms.states[f], row, count)
+            blocks.load_rows(block, blocks.SITE, blocks.VARIETY, lanes, site, first, count)
+            blocks.load_rows(block, blocks.RAIN_TODAY, 1, lanes, farms.rain[f : f + 1], row, count)
+            for lane in range(blocks.padded(count)):
+                field = np.uint64(row + min(lane, count - 1))
+                block[at(blocks.IRRIGATION, lanes + lane)] = farms.delivered[f, field, 0]
+            runs[loaded, 0], runs[loaded, 1], runs[loaded, 2] = f, row, count
+            lanes, loaded, first = lanes + blocks.padded(count), loaded + 1, first + count
+        if lanes:
+            advance(block, lanes, varieties[variety], True)
+            _store_runs(
+                block,
+                runs[:loaded],
+                blocks.crop_numbers(varieties[variety]).maturity_sum,
+                farms.states,
+                farms.active,
+            )
+
+
+@inlined
+def _store_runs(
+    block: np.ndarray, runs: np.ndarray, maturity: float, states: np.ndarray, active: np.ndarray
+) -> None:
+    """Copy each run's new states from the block to its farm, and mark the fields that are ripe."""
+    lane = 0
+    for run in range(len(runs)):
+        f, row, count = runs[run, 0], runs[run, 1], runs[run, 2]
+        blocks.store_states(block, lane, states[f], row, count)
+        for field in range(count):
+            active[f, np.uint64(row + field)] = block[at(blocks.TEMPERATURE_SUM, lane + field)] <= maturity
+        lane += blocks.padded(count)
+
+
+@compiled
+def observe_farms(
+    states: np.ndarray,
+    day: np.ndarray,
+    start_day: int,
+    rows: np.ndarray,
+    sites: np.ndarray,
+    slots: FeatureColumns,
+    first: int,
+    last: int,
+) -> None:
+    """Write the features of the fields on the farms from `first` to before `last`."""
+    for f in range(first, last):
+        site, date = sites[f if len(sites) > 1 else 0], start_day + day[f]
+        for j in range(len(rows)):
+            row = np.uint64(rows[j])
+            column = slots.first + slots.stride * rows[j]
+            write_features(states[f, :, row], site[:, j], date, slots.observations[f], column)
+
+
+# Running fields of many farms to their harvests in one block, each lane on its own day of its own season.
+
+RUN_LANES = 32  # a block waits for its slowest lane, so smaller ones waste less
+
+
+class SeasonTerms(NamedTuple):
+    """The `WeatherTerms` of every variety on every day, which are worked out once a season."""
+
+    terms: np.ndarray  # (N, varieties, days + 1, TERMS); nothing happens on the day past the end
+    stale: np.ndarray  # (N,) whether a farm has started a season since
+
+
+class FieldRuns(NamedTuple):
+    """The k fields that `run_out` simulates, and its results. Sorting by variety and development is
+    fastest.
+    """
+
+    farm: np.ndarray
+    place: np.ndarray  # among the LINTUL2 fields of its farm
+    dose: np.ndarray  # today's; negative to follow the rule today too
+    grain: np.ndarray  # these three are the results
+    water: np.ndarray  # what the rule gave
+    due: np.ndarray  # the first day of the season on which it gave any, or the season's length
+
+
+@compiled
+def run_out(
+    farms: FarmArrays,
+    rows: np.ndarray,
+    sites: np.ndarray,
+    varieties: np.ndarray,
+    seasons: SeasonTerms,
+    block: np.ndarray,
+    rule: tuple[float, float, float, float],
+    lanes: FieldRuns,
+) -> None:
+    """Run each field to its harvest under the real weather, watering it by `rule`."""
+    first, alike = 0, len(sites) == 1
+    while first < len(lanes.farm):
+        count, variety = 0, -1
+        while count < min(RUN_LANES, len(lanes.farm) - first):
+            f, place = lanes.farm[first + count], lanes.place[first + count]
+            own = int(sites[0 if alike else f, blocks.VARIETY, place])
+            if count and own != variety:
+                break
+            if seasons.stale[f]:
+                _work_out_terms(f, farms, varieties, seasons)
+            count, variety = count + 1, own
+        for lane in range(blocks.padded(count)):
+            f, place = lanes.farm[first + min(lane, count - 1)], lanes.place[first + min(lane, count - 1)]
+            site = sites[0 if alike else f, :, place]
+            blocks.load_lane(block, lane, farms.states[f, :, rows[place]], site)
+            load_rule(block, lane, site, rule)
+        _run_block(farms, rows, varieties[variety], seasons.terms[:, variety], block, lanes, first, count)
+        first += count
+
+
+@inlined
+def _work_out_terms(f: int, farms: FarmArrays, varieties: np.ndarray, seasons: SeasonTerms) -> None:
+    for variety in range(len(varieties)):
+        for day in range(farms.weather.shape[1]):
+            terms = weather_terms(farms.weather[f, day], farms.start_day + day, varieties[variety], True)
+            for term in range(TERMS):
+                seasons.terms[f, variety, day, term] = terms[term]
+    seasons.stale[f] = False
+
+
+@inlined
+def _run_block(
+    farms: FarmArrays,
+    rows: np.ndarray,
+    variety: np.ndarray,
+    terms: np.ndarray,
+    block: np.ndarray,
+    lanes: FieldRuns,
+    first: int,
+    count: int,
+) -> None:
+    """Run the `count` fields that are loaded in the block, each from its own farm's day."""
+    days, width = farms.weather.shape[1], blocks.padded(count)
+    own_rain, earliest = farms.season_rain.shape[2] > 1, days
+    for lane in range(count):
+        lanes.due[first + lane], block[at(blocks.DAYS_WAITED, lane)] = days, 0.0
+        earliest = min(earliest, farms.day[lanes.farm[first + lane]])
+    for t in range(days - earliest):
+        for lane in range(width):
+            k = np.uint64(first + min(lane, count - 1))
+            f = np.uint64(lanes.farm[k])
+            day = np.uint64(min(farms.day[f] + t, days))
+            for term in range(TERMS):
+                block[at(blocks.TERMS + term, lane)] = terms[f, day, term]
+            if day == days:  # this lane's season is over
+                block[at(blocks.AMOUNT, lane)] = 0.0
+            elif own_rain:
+                block[at(blocks.RAIN_TODAY, lane)] = farms.season_rain[f, day, rows[lanes.place[k]]]
+        follow_rule(block, width, 1.0)
+        for lane in range(count if t == 0 else 0):
+            if lanes.dose[first + lane] >= 0:
+                block[at(blocks.IRRIGATION, lane)] = lanes.dose[first + lane]
+                block[at(blocks.WATER_USED, lane)] = 0.0
+        for lane in range(wide(width)):
+            waiting = block[at(blocks.WATER_USED, lane)] == 0
+            block[at(blocks.DAYS_WAITED, lane)] = t + 1.0 if waiting else block[at(blocks.DAYS_WAITED, lane)]
+        if not advance(block, width, variety, False):
+            break
+    for lane in range(count):
+        k = np.uint64(first + lane)
+        lanes.grain[k], lanes.water[k] = block[at(blocks.GRAIN, lane)], block[at(blocks.WATER_USED, lane)]
+        if lanes.water[k] > 0:
+            lanes.due[k] = farms.day[lanes.farm[k]] + int(block[at(blocks.DAYS_WAITED, lane)])
