@@ -15,7 +15,7 @@ from dhmara_gym.envs.vector_env import FarmVectorEnv
 from dhmara_gym.errors import InfeasibleError, InputError
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.check_clients import check_clients
-from dhmara_gym.scenario.load import TASKS, Scenario, load_scenario
+from dhmara_gym.scenario.load import MIXED_FARMS, TASKS, Scenario, load_scenario
 from dhmara_gym.scenario.random_farm import random_scenario
 from dhmara_gym.simulation.state import Snapshot
 from dhmara_gym.simulation.view import View
@@ -58,7 +58,7 @@ __all__ = [
 ]
 
 register_old_names()
-for _scenario in ("paper", "farm", "large-farm", "tiny", *TASKS):
+for _scenario in ("paper", "farm", "large-farm", "tiny", *TASKS, *MIXED_FARMS):
     gymnasium.register(
         f"dhmara/{_scenario.title().replace('-', '')}-v0",
         entry_point="dhmara_gym:FarmEnv",

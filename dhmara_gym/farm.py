@@ -82,6 +82,8 @@ class Farm(ReadOnlyArrays):
         field_names: The fields' names. The machines, resources and products have such lists too.
         forecast_days: The days ahead for which the observation gives a rain forecast.
         reading_error: The standard deviation of a moisture reading.
+        field_crops: Each field's crop, on a farm that names its crops. On other farms it is empty.
+        outlines: Each field's rings of (east, north) points in metres, on a farm that has a map.
 
     Example:
         >>> from dhmara_gym import load_scenario
@@ -108,11 +110,24 @@ class Farm(ReadOnlyArrays):
     product_names: tuple[str, ...]
     forecast_days: int = LEADS
     reading_error: float = 0.0
+    field_crops: tuple[str, ...] = ()
+    outlines: tuple[tuple[np.ndarray, ...], ...] = ()
 
     @property
     def area(self) -> np.ndarray:
         """The area (m,) of each field in hectares."""
         return self.clients.area
+
+    @cached_property
+    def field_price(self) -> np.ndarray:
+        """The price (m,) of each field's main product."""
+        return read_only(self.product_price[self.clients.main_product])
+
+    @cached_property
+    def mean_price(self) -> float:
+        """The mean of `field_price` over the farm's area."""
+        lowest = self.field_price.min()
+        return float(lowest + np.average(self.field_price - lowest, weights=self.area))  # exact for one price
 
     @cached_property
     def volumes(self) -> np.ndarray:

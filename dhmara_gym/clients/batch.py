@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from dhmara_gym.clients.model import ClientModel
 from dhmara_gym.clients.simulated import SimulatedModel
 from dhmara_gym.support.arguments import check_shape
 from dhmara_gym.support.read_only import ReadOnlyArrays, read_only
@@ -45,6 +44,14 @@ class Clients(ReadOnlyArrays):
         for part in self.parts:
             marked[part.rows] = part.model.divisible
         return marked
+
+    @cached_property
+    def main_product(self) -> np.ndarray:
+        """For each client, the number of the product that counts as its yield."""
+        numbers = np.zeros(len(self.area), np.int64)
+        for part in self.parts:
+            numbers[part.rows] = part.model.main_product
+        return read_only(numbers)
 
     @property
     def area_feature(self) -> np.ndarray:
@@ -95,9 +102,14 @@ class Clients(ReadOnlyArrays):
         """Return the products (..., k, p) per hectare that the states hold. The paper writes H z."""
         products = np.zeros((*states.shape[:-1], self.product_count))
         for part in self.parts:
-            rows, product_map = self._rows(part), part.model.product_map
-            products[..., rows, : len(product_map)] = states[..., rows, : part.width] @ product_map.T
+            rows = self._rows(part)
+            own = part.model.products(states[..., rows, : part.width])
+            products[..., rows, : own.shape[-1]] = own
         return products
+
+    def yields(self, states: np.ndarray) -> np.ndarray:
+        """Return each client's main product per hectare. For LINTUL2 that is the yield in t/ha."""
+        return self.products(states)[np.arange(len(states)), self.main_product]
 
     def observe(self, states: np.ndarray, day: int) -> np.ndarray:
         """Return each client's part of the observation, with shape (k, features)."""
@@ -111,7 +123,7 @@ class Clients(ReadOnlyArrays):
             features[rows, len(COMMON_FEATURES) : len(COMMON_FEATURES) + own.shape[1]] = own
         return features
 
-    def ask(self, states: np.ndarray, method: Callable[[ClientModel], Any]) -> np.ndarray:
+    def ask(self, states: np.ndarray, method: Callable[[SimulatedModel], Any]) -> np.ndarray:
         """Call the same method of every model, and return the answers (k,) in the clients' order."""
         answers = [method(part.model)(states[self._rows(part), : part.width]) for part in self.parts]
         if len(answers) == 1:
@@ -170,6 +182,11 @@ class FieldBatch:
     def development(self) -> np.ndarray:
         """Each crop's development, which is 0 until emergence and 1 at ripeness."""
         return self.clients.ask(self.state, lambda model: model.development)
+
+    @cached_property
+    def last_watering(self) -> np.ndarray:
+        """The development after which water seldom pays on each field's crop."""
+        return self.clients.ask(self.state, lambda model: model.last_watering)
 
     @cached_property
     def deficit(self) -> np.ndarray:

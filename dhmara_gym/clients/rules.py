@@ -14,7 +14,7 @@ import numpy as np
 
 from dhmara_gym.clients.batch import FieldBatch
 from dhmara_gym.clients.model import ClientModel
-from dhmara_gym.clients.simulated import RuleRow
+from dhmara_gym.clients.simulated import CROPS_OWN_STOP, RuleRow
 from dhmara_gym.errors import InputError
 from dhmara_gym.support.arguments import check_number
 
@@ -29,7 +29,7 @@ class Rule:
         trigger: The moisture below which to water: 0 is wilting point and 1 is field capacity.
         amount: mm a day, or one amount for each resource.
         start: Water only once development, from 0 at emergence to 1 at ripeness, is above this.
-        stop: And no longer once it is above this.
+        stop: And no longer once it is above this. None stands for each crop's own `last_watering`.
 
     Example:
         >>> from dhmara_gym import load_scenario
@@ -42,10 +42,10 @@ class Rule:
     trigger: float
     amount: float | tuple[float, ...]
     start: float = 0.0
-    stop: float = 1.0
+    stop: float | None = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("trigger", "start", "stop"):
+        for name in ("trigger", "start") if self.stop is None else ("trigger", "start", "stop"):
             check_number(name, getattr(self, name), 0, 1)
         for amount in np.ravel(self.amount).tolist():
             check_number("amount", amount, 0, math.inf)
@@ -58,10 +58,12 @@ class Rule:
     @cached_property
     def row(self) -> RuleRow:
         """The rule as kernels take it: trigger, amount of the first resource, start and stop."""
-        return float(self.trigger), self.amounts[0], float(self.start), float(self.stop)
+        stop = CROPS_OWN_STOP if self.stop is None else float(self.stop)
+        return float(self.trigger), self.amounts[0], float(self.start), stop
 
     def __call__(self, fields: FieldBatch) -> np.ndarray:
-        growing = (fields.development > self.start) & (fields.development <= self.stop)
+        stop = fields.last_watering if self.stop is None else self.stop
+        growing = (fields.development > self.start) & (fields.development <= stop)
         doses = np.where((growing & (fields.moisture < self.trigger))[:, None], self.amounts, 0.0)
         doses[:, 0] = np.minimum(doses[:, 0], fields.deficit)
         return doses

@@ -9,6 +9,8 @@ from dhmara_gym.clients.model import ClientModel
 from dhmara_gym.weather.record import RAIN
 
 RuleRow = tuple[float, float, float, float]  # a `Rule` as kernels take it: trigger, amount, start and stop
+CROPS_OWN_STOP = -1.0  # the stop of a rule that waters each crop until its `last_watering`
+USUAL_STOP = 0.8  # the development until which the built-in rules water a user's own clients
 
 
 class FarmArrays(NamedTuple):
@@ -65,6 +67,19 @@ class SimulatedModel(ClientModel):
         """Return the model of the clients at `rows`. It differs only if they have their own parameters."""
         return self
 
+    @property
+    def main_product(self) -> np.ndarray | int:
+        """The number of the product that counts as each client's yield."""
+        return 0
+
+    def products(self, states: np.ndarray) -> np.ndarray:
+        """Return the products per hectare in `states` (..., k, o), up to the last one that they sell."""
+        return states @ self.product_map.T
+
+    def last_watering(self, states: np.ndarray) -> np.ndarray:
+        """Return the development (k,) after which water seldom pays."""
+        return np.full(len(states), USUAL_STOP)
+
     @abstractmethod
     def is_like(self, other: "SimulatedModel") -> bool:
         """Whether a stepper made for this model can `begin` with the other."""
@@ -112,9 +127,13 @@ class Stepper:
         """Write the features of the farms from `first` to before `last`."""
         for day, chosen in self._by_day(np.arange(first, last)):
             features = self.model.observe(self._states(chosen), self.farms.start_day + day)
-            starts = self.slots.first + self.slots.stride * self.rows
-            columns = (starts[:, None] + np.arange(features.shape[1])).ravel()
+            columns = self._columns(features.shape[1])
             self.slots.observations[chosen[:, None], columns] = features.reshape(len(chosen), -1)
+
+    def _columns(self, features: int) -> np.ndarray:
+        """Return the observation's columns for the first so many `features` of every client."""
+        starts = self.slots.first + self.slots.stride * self.rows
+        return (starts[:, None] + np.arange(features)).ravel()
 
     def _by_day(self, chosen: np.ndarray) -> list[tuple[int, np.ndarray]]:
         days = self.farms.day[chosen]

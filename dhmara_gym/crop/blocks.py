@@ -30,10 +30,10 @@ STATE_NAMES = (
 TEMPERATURE_SUM, LEAF_AREA, GREEN, DEAD, STEM, GRAIN, ROOT, ROOT_DEPTH, WATER = range(9)
 STATES = len(STATE_NAMES)
 
-# Columns of a site array (fields, 11): what is fixed about a field. Water contents are in mm per m of soil.
+# Columns of a site array (fields, 13): what is fixed about a field. Water contents are in mm per m of soil.
 MM_PER_M = 1000
 AIR_DRY, WILTING_POINT, FIELD_CAPACITY, SATURATED, MAX_DRAINAGE, MAX_ROOT_DEPTH, EMERGENCE_DAY = range(7)
-PER_DRY_RANGE, PER_WET_RANGE, VARIETY, MATURITY = range(7, 11)
+PER_DRY_RANGE, PER_WET_RANGE, VARIETY, MATURITY, LAST_WATERING, PRODUCT = range(7, 13)
 
 # Rows of a block: the state, the site, then today's inputs and intermediate results.
 LANES = 200
@@ -63,7 +63,11 @@ SITE = STATES
 RAIN_TODAY, ROWS = TERMS, TERMS + 8
 
 # A variety's row: its numbers, then each table as rows of (knot, value, slope, value, slope, ...).
-_NUMBERS = [name for name, field in Crop.model_fields.items() if isinstance(field.default, float)]
+_NUMBERS = [
+    name
+    for name, field in Crop.model_fields.items()
+    if type(field.default) is float and name != "last_watering"
+]
 CropNumbers: Any = namedtuple("CropNumbers", _NUMBERS)  # type: ignore[misc]
 _NUMBER_COUNT = len(_NUMBERS)
 SHARE_WIDTH, AGEING_WIDTH = 9, 3
@@ -81,15 +85,16 @@ def new_block() -> np.ndarray:
     return memory[start : start + ROWS * LANES]
 
 
-def site_row(soil: Soil, emergence_day: int, variety: int, maturity_sum: float) -> np.ndarray:
-    """Return the row of a site array for one field."""
-    row = np.empty(MATURITY + 1)
+def site_row(crop: Crop, soil: Soil, emergence_day: int, variety: int) -> np.ndarray:
+    """Return the row of a site array for one field, which sells the first product."""
+    row = np.zeros(PRODUCT + 1)
     row[AIR_DRY], row[WILTING_POINT] = MM_PER_M * soil.air_dry, MM_PER_M * soil.wilting_point
     row[FIELD_CAPACITY], row[SATURATED] = MM_PER_M * soil.field_capacity, MM_PER_M * soil.saturated
-    row[MAX_DRAINAGE], row[MAX_ROOT_DEPTH] = soil.max_drainage, soil.max_root_depth
+    row[MAX_DRAINAGE], row[MAX_ROOT_DEPTH] = soil.max_drainage, crop.root_limit(soil)
     row[PER_DRY_RANGE] = 1 / (row[FIELD_CAPACITY] - row[AIR_DRY])
     row[PER_WET_RANGE] = 1 / (row[SATURATED] - MM_PER_M * soil.wet)
-    row[EMERGENCE_DAY], row[VARIETY], row[MATURITY] = emergence_day, variety, maturity_sum
+    row[EMERGENCE_DAY], row[VARIETY], row[MATURITY] = emergence_day, variety, crop.maturity_sum
+    row[LAST_WATERING] = crop.last_watering
     return row
 
 
@@ -119,6 +124,11 @@ def _segments(knots: Sequence[float], columns: Sequence[Sequence[float]]) -> np.
     return table
 
 
+def numbers_by_field(sites: np.ndarray, varieties: np.ndarray) -> Any:
+    """Return the crops' numbers by name, each as an array with an entry for every field."""
+    return CropNumbers(*varieties[sites[:, VARIETY].astype(int), :_NUMBER_COUNT].T)
+
+
 @inlined
 def crop_numbers(variety: np.ndarray) -> Any:
     """Return a variety's numbers by name, as a tuple that the compiler keeps in registers."""
@@ -146,6 +156,16 @@ def load_lane(block: np.ndarray, lane: int, state: np.ndarray, site: np.ndarray)
         block[at(column, lane)] = state[column]
     for column in range(VARIETY):
         block[at(SITE + column, lane)] = site[column]
+
+
+@inlined
+def repeat_last_lane(block: np.ndarray, lanes: int) -> None:
+    """Fill the spare lanes of the last vector with the inputs of the last of the `lanes` in use."""
+    for lane in range(lanes, padded(lanes)):
+        for row in range(IRRIGATION + 1):
+            block[at(row, lane)] = block[at(row, lanes - 1)]
+        for row in range(TERMS, ROWS):
+            block[at(row, lane)] = block[at(row, lanes - 1)]
 
 
 @inlined

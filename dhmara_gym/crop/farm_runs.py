@@ -7,24 +7,29 @@ import numpy as np
 from dhmara_gym.clients.simulated import FarmArrays, FeatureColumns
 from dhmara_gym.crop import blocks
 from dhmara_gym.crop.blocks import at
-from dhmara_gym.crop.features import write_features
+from dhmara_gym.crop.features import Scales, write_features
 from dhmara_gym.crop.intrinsics import wide
 from dhmara_gym.crop.kernel import TERMS, advance, load_day, weather_terms
 from dhmara_gym.crop.runs import follow_rule, load_rule
 from dhmara_gym.support.jit import compiled, inlined
 
 
-@inlined
-def _run_length(rows: np.ndarray, varieties: np.ndarray, first: int) -> int:
-    """Count the fields from `first` that can share a block: neighbours on the farm with one variety."""
-    count, most = 1, min(blocks.LANES, len(rows) - first)
-    while (
-        count < most
-        and varieties[first + count] == varieties[first]
-        and rows[first + count] == rows[first] + count
+def group_by_variety(rows: np.ndarray, varieties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Divide a farm's LINTUL2 fields into groups that can share a block, whatever their order on the farm.
+
+    Returns:
+        The fields' places, sorted by variety, and a row for each group. A row holds the variety, the
+        group's first index in the places, its size, and whether its fields are neighbours on the farm.
+    """
+    places, groups = np.argsort(varieties, kind="stable"), []
+    for variety, start, size in zip(
+        *np.unique(varieties[places], return_index=True, return_counts=True), strict=True
     ):
-        count += 1
-    return count
+        for first in range(start, start + size, blocks.LANES):
+            count = min(blocks.LANES, start + size - first)
+            neighbours = rows[places[first + count - 1]] - rows[places[first]] == count - 1
+            groups.append((variety, first, count, neighbours))
+    return places.astype(np.uint64), np.array(groups, np.int64)
 
 
 @compiled
@@ -34,62 +39,77 @@ def grow_farms(
     sites: np.ndarray,
     varieties: np.ndarray,
     block: np.ndarray,
-    runs: np.ndarray,
+    places: np.ndarray,
+    groups: np.ndarray,
 ) -> None:
-    """Grow the playing farms' fields by one day.
-
-    Neighbouring fields of one variety form a run, and runs from several farms share a block. `runs` is
-    working memory for the (farm, row, count) of each.
-    """
-    f, first = 0, 0
-    while f < len(farms.day):
-        lanes, loaded, variety = 0, 0, -1
+    """Grow the playing farms' fields by one day. The same group of several farms shares a block."""
+    for group in range(len(groups)):
+        variety, count, neighbours = varieties[groups[group, 0]], groups[group, 2], groups[group, 3] > 0
+        own, f = places[groups[group, 1] : groups[group, 1] + count], 0
         while f < len(farms.day):
-            if first == len(rows) or not farms.playing[f]:
-                f, first = f + 1, 0
-                continue
-            site = sites[f if len(sites) > 1 else 0]
-            count, own = _run_length(rows, site[blocks.VARIETY], first), int(site[blocks.VARIETY, first])
-            if lanes and (own != variety or lanes + count > blocks.LANES):
-                break
-            row, day, variety = rows[first], farms.day[f], own
-            load_day(
-                block,
-                lanes,
-                count,
-                weather_terms(farms.weather[f, day], farms.start_day + day, varieties[own], True),
-            )
-            blocks.load_rows(block, 0, blocks.STATES, lanes, farms.states[f], row, count)
-            blocks.load_rows(block, blocks.SITE, blocks.VARIETY, lanes, site, first, count)
-            blocks.load_rows(block, blocks.RAIN_TODAY, 1, lanes, farms.rain[f : f + 1], row, count)
-            for lane in range(blocks.padded(count)):
-                field = np.uint64(row + min(lane, count - 1))
-                block[at(blocks.IRRIGATION, lanes + lane)] = farms.delivered[f, field, 0]
-            runs[loaded, 0], runs[loaded, 1], runs[loaded, 2] = f, row, count
-            lanes, loaded, first = lanes + blocks.padded(count), loaded + 1, first + count
-        if lanes:
-            advance(block, lanes, varieties[variety], True)
-            _store_runs(
-                block,
-                runs[:loaded],
-                blocks.crop_numbers(varieties[variety]).maturity_sum,
-                farms.states,
-                farms.active,
-            )
+            first, lanes = f, 0
+            while f < len(farms.day) and lanes + blocks.padded(count) <= blocks.LANES:
+                if farms.playing[f]:
+                    day = farms.day[f]
+                    terms = weather_terms(farms.weather[f, day], farms.start_day + day, variety, True)
+                    load_day(block, lanes, count, terms)
+                    _load_group(
+                        block, lanes, farms, f, sites[f if len(sites) > 1 else 0], rows, own, neighbours
+                    )
+                    lanes += count
+                f += 1
+            if lanes:
+                blocks.repeat_last_lane(block, lanes)
+                advance(block, blocks.padded(lanes), variety, True)
+                maturity, lane = blocks.crop_numbers(variety).maturity_sum, 0
+                for done in range(first, f):
+                    if farms.playing[done]:
+                        _store_group(block, lane, farms, done, maturity, rows, own, neighbours)
+                        lane += count
 
 
 @inlined
-def _store_runs(
-    block: np.ndarray, runs: np.ndarray, maturity: float, states: np.ndarray, active: np.ndarray
+def _load_group(
+    block: np.ndarray,
+    lane: int,
+    farms: FarmArrays,
+    f: int,
+    site: np.ndarray,
+    rows: np.ndarray,
+    places: np.ndarray,
+    neighbours: bool,
 ) -> None:
-    """Copy each run's new states from the block to its farm, and mark the fields that are ripe."""
-    lane = 0
-    for run in range(len(runs)):
-        f, row, count = runs[run, 0], runs[run, 1], runs[run, 2]
-        blocks.store_states(block, lane, states[f], row, count)
-        for field in range(count):
-            active[f, np.uint64(row + field)] = block[at(blocks.TEMPERATURE_SUM, lane + field)] <= maturity
-        lane += blocks.padded(count)
+    """Put a group of farm `f`'s fields into the block. Neighbours are copied a vector at a time."""
+    if neighbours:
+        blocks.load_rows(block, 0, blocks.STATES, lane, farms.states[f], rows[places[0]], len(places))
+        blocks.load_rows(block, blocks.SITE, blocks.VARIETY, lane, site, np.int64(places[0]), len(places))
+    for i in range(len(places)):
+        row = np.uint64(rows[places[i]])
+        if not neighbours:
+            blocks.load_lane(block, lane + i, farms.states[f, :, row], site[:, places[i]])
+        block[at(blocks.RAIN_TODAY, lane + i)] = farms.rain[f, row]
+        block[at(blocks.IRRIGATION, lane + i)] = farms.delivered[f, row, 0]
+
+
+@inlined
+def _store_group(
+    block: np.ndarray,
+    lane: int,
+    farms: FarmArrays,
+    f: int,
+    maturity: float,
+    rows: np.ndarray,
+    places: np.ndarray,
+    neighbours: bool,
+) -> None:
+    """Copy a group's new states from the block to farm `f`, and mark the fields that are ripe."""
+    if neighbours:
+        blocks.store_states(block, lane, farms.states[f], rows[places[0]], len(places))
+    for i in range(len(places)):
+        row = np.uint64(rows[places[i]])
+        if not neighbours:
+            blocks.store_lane(block, lane + i, farms.states[f, :, row])
+        farms.active[f, row] = block[at(blocks.TEMPERATURE_SUM, lane + i)] <= maturity
 
 
 @compiled
@@ -99,6 +119,7 @@ def observe_farms(
     start_day: int,
     rows: np.ndarray,
     sites: np.ndarray,
+    scales: Scales,
     slots: FeatureColumns,
     first: int,
     last: int,
@@ -109,7 +130,7 @@ def observe_farms(
         for j in range(len(rows)):
             row = np.uint64(rows[j])
             column = slots.first + slots.stride * rows[j]
-            write_features(states[f, :, row], site[:, j], date, slots.observations[f], column)
+            write_features(states[f, :, row], site[:, j], date, scales, slots.observations[f], column)
 
 
 # Running fields of many farms to their harvests in one block, each lane on its own day of its own season.

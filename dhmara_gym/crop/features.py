@@ -1,9 +1,12 @@
 """The numbers by which an agent sees a LINTUL2 field: its observation, and features for planning."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dhmara_gym.crop import blocks
 from dhmara_gym.crop.kernel import clip, weather_terms
+from dhmara_gym.crop.parameters import WHEAT_LAST_WATERING
 from dhmara_gym.support.jit import compiled, inlined
 
 FEATURES = (
@@ -18,32 +21,70 @@ FEATURES = (
 )
 FEATURE_COUNT = len(FEATURES)
 
+#: On a farm that names its crops, these follow. They describe the crop, and stay the same all season.
+CROP_FEATURES = ("price", "light_use", "drought_sensitivity", "last_watering", "season_length")
+# The values at which a price in €/t, a light-use efficiency and a maturity sum are seen as 0.5.
+PRICE_SCALE, LIGHT_USE_SCALE, SEASON_SCALE = 300.0, 3.0, 2000.0
+SUMMER_DEMAND = 5.0  # mm/d; drought sensitivity is the moisture at which growth slows on such a day
+
+
+class Scales(NamedTuple):
+    """What each quantity is multiplied by, to lie between 0 and 1."""
+
+    leaf_area: float
+    grain: float
+    root_depth: float
+    moisture: float  # the wilting point is seen as 0.5
+    water: float
+    no_water: float  # this is added to the available water, which is negative below the wilting point
+    days: float
+
+
+WHEAT_SCALES = Scales(1 / 8, 1 / 1500, 1 / 2, 1 / 2, 1 / 300, 0.0, 1 / 60)
+CROP_SCALES = Scales(1 / 12, 1 / 4000, 1 / 3, 1 / 4, 1 / 800, 0.25, 1 / 200)  # wide enough for every crop
+
 
 @inlined
-def write_features(state: np.ndarray, site: np.ndarray, day: int, out: np.ndarray, first: int) -> None:
+def write_features(
+    state: np.ndarray, site: np.ndarray, day: int, scales: Scales, out: np.ndarray, first: int
+) -> None:
     """Write one field's `FEATURES` into `out` from place `first`, each scaled and clipped to [0, 1]."""
     depth, wilting = state[blocks.ROOT_DEPTH], site[blocks.WILTING_POINT]
     holding = site[blocks.FIELD_CAPACITY] - wilting
     available = state[blocks.WATER] - wilting * depth
     features = (
         state[blocks.TEMPERATURE_SUM] / site[blocks.MATURITY],
-        state[blocks.LEAF_AREA] * (1 / 8),
-        state[blocks.GRAIN] * (1 / 1500),
-        depth * (1 / 2),
-        0.5 + 0.5 * available / (holding * depth),
-        available * (1 / 300),
-        holding * site[blocks.MAX_ROOT_DEPTH] * (1 / 300),
-        (site[blocks.EMERGENCE_DAY] - day) * (1 / 60),
+        state[blocks.LEAF_AREA] * scales.leaf_area,
+        state[blocks.GRAIN] * scales.grain,
+        depth * scales.root_depth,
+        0.5 + scales.moisture * available / (holding * depth),
+        scales.no_water + available * scales.water,
+        holding * site[blocks.MAX_ROOT_DEPTH] * scales.water,
+        (site[blocks.EMERGENCE_DAY] - day) * scales.days,
     )
     for place in range(FEATURE_COUNT):
         out[np.uint64(first + place)] = clip(features[place], 0.0, 1.0)
 
 
 @compiled
-def observe_fields(states: np.ndarray, sites: np.ndarray, day: int, out: np.ndarray) -> None:
-    """Write the `FEATURES` of k fields into `out` (k, features)."""
+def observe_fields(states: np.ndarray, sites: np.ndarray, day: int, scales: Scales, out: np.ndarray) -> None:
+    """Write the `FEATURES` of k fields into the first columns of `out` (k, features)."""
     for j in range(len(states)):
-        write_features(states[j], sites[j], day, out[j], 0)
+        write_features(states[j], sites[j], day, scales, out[j], 0)
+
+
+def crop_features(sites: np.ndarray, varieties: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """Return the `CROP_FEATURES` of k fields, given the `prices` of the farm's products."""
+    crop = blocks.numbers_by_field(sites, varieties)
+    price, maturity = prices[sites[:, blocks.PRODUCT].astype(int)], sites[:, blocks.MATURITY]
+    columns = (
+        price / (price + PRICE_SCALE),
+        crop.light_use_efficiency / (crop.light_use_efficiency + LIGHT_USE_SCALE),
+        SUMMER_DEMAND / (SUMMER_DEMAND + crop.transpiration_constant),
+        sites[:, blocks.LAST_WATERING],
+        maturity / (maturity + SEASON_SCALE),
+    )
+    return np.column_stack(columns)
 
 
 # The planning features describe a field and its expected weather in numbers that mean the same on any farm.
@@ -80,7 +121,8 @@ PLANNING_FEATURES = (
     "warmth_days_0_6",
 )
 PLANNING_COUNT = len(PLANNING_FEATURES)
-LAST_STAGE, DRY = 0.85, 0.3  # the development after which water seldom pays; a moisture
+LAST_STAGE = 0.85  # the development until which wheat's demand counts; it moves with a crop's last_watering
+DRY = 0.3  # a moisture
 WARMTH, RAIN, DEMAND, GROWTH = range(4)
 
 
@@ -134,7 +176,8 @@ def write_planning_features(
         age, depth, maturity = state[blocks.TEMPERATURE_SUM], state[blocks.ROOT_DEPTH], site[blocks.MATURITY]
         up = min(max(int(site[blocks.EMERGENCE_DAY]) - day, 0), len(weather))
         flowering = _day_after(sums, up, blocks.crop_numbers(varieties[variety]).anthesis_sum - age)
-        last = _day_after(sums, up, LAST_STAGE * maturity - age)
+        last_stage = min(LAST_STAGE + (site[blocks.LAST_WATERING] - WHEAT_LAST_WATERING), 1.0)
+        last = _day_after(sums, up, last_stage * maturity - age)
         holding = site[blocks.FIELD_CAPACITY] - site[blocks.WILTING_POINT]
         available = state[blocks.WATER] - site[blocks.WILTING_POINT] * depth
         needs_water = 1.0 if last > 0 else 0.0

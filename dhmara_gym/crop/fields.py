@@ -18,9 +18,18 @@ from dhmara_gym.clients.simulated import (
     Stepper,
 )
 from dhmara_gym.crop import blocks, farm_runs
-from dhmara_gym.crop.features import FEATURES, PLANNING_FEATURES, observe_fields, write_planning_features
+from dhmara_gym.crop.features import (
+    CROP_FEATURES,
+    CROP_SCALES,
+    FEATURES,
+    PLANNING_FEATURES,
+    WHEAT_SCALES,
+    crop_features,
+    observe_fields,
+    write_planning_features,
+)
 from dhmara_gym.crop.kernel import TERMS
-from dhmara_gym.crop.parameters import Crop, Soil
+from dhmara_gym.crop.parameters import WHEAT_LAST_WATERING, Crop, Soil
 from dhmara_gym.crop.runs import roll_out, step_fields
 from dhmara_gym.errors import InputError
 from dhmara_gym.support.arguments import check_shape
@@ -43,37 +52,63 @@ _scratch = _Scratch()
 class Lintul2Fields(CompiledModel):
     """A fixed list of LINTUL2 fields. Row i of every batch of states belongs to field i.
 
-    The fields take the first resource as water in mm, and their product is the harvested dry matter in
-    t/ha.
+    The fields take the first resource as water in mm. Each sells its harvested dry matter, in t/ha, as one of
+    the farm's products.
+
+    Attributes:
+        sites: A row for each field, with the columns that `blocks.py` names.
+        varieties: A row of parameters for each different crop.
+        prices: The products' prices on a farm that names its crops, whose observations describe them.
     """
 
     product_map = TONNES_PER_HECTARE * np.eye(blocks.STATES)[[blocks.GRAIN]]
-    feature_names, units = FEATURES, ("mm", "t/ha")
+    units = ("mm", "t/ha")
     divisible = never_delayed = True
 
-    def __init__(self, sites: np.ndarray, varieties: np.ndarray) -> None:
-        self.sites, self.varieties = sites, varieties
+    def __init__(self, sites: np.ndarray, varieties: np.ndarray, prices: np.ndarray | None = None) -> None:
+        self.sites, self.varieties, self.prices = sites, varieties, prices
+        self.feature_names = FEATURES if prices is None else FEATURES + CROP_FEATURES
+        self.scales = WHEAT_SCALES if prices is None else CROP_SCALES
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        sites = state["sites"]
+        if sites.shape[1] == blocks.LAST_WATERING:  # release 0.2.0 pickled them without the last two columns
+            sites = np.column_stack([sites, np.full(len(sites), WHEAT_LAST_WATERING), np.zeros(len(sites))])
+        Lintul2Fields.__init__(self, sites, state["varieties"], state.get("prices"))
 
     @classmethod
-    def of(cls, fields: Sequence[tuple[Crop, Soil, int]]) -> "Lintul2Fields":
+    def of(
+        cls, fields: Sequence[tuple[Crop, Soil, int]], prices: np.ndarray | None = None
+    ) -> "Lintul2Fields":
         """Make the model from the (crop, soil, emergence day) of each field."""
         crops: dict[Crop, int] = {}
         sites = [
-            blocks.site_row(soil, day, crops.setdefault(crop, len(crops)), crop.maturity_sum)
-            for crop, soil, day in fields
+            blocks.site_row(crop, soil, day, crops.setdefault(crop, len(crops))) for crop, soil, day in fields
         ]
-        return cls(np.array(sites), np.array([blocks.variety_row(crop) for crop in crops]))
+        return cls(np.array(sites), np.array([blocks.variety_row(crop) for crop in crops]), prices)
 
     def take(self, rows: np.ndarray) -> "Lintul2Fields":
         """Return the model of the fields at `rows`, which may repeat."""
-        return Lintul2Fields(self.sites.take(rows, axis=0), self.varieties)
+        return Lintul2Fields(self.sites.take(rows, axis=0), self.varieties, self.prices)
+
+    @property
+    def main_product(self) -> np.ndarray:
+        """The number of the product that each field sells."""
+        return self.sites[:, blocks.PRODUCT].astype(np.int64)
+
+    def products(self, states: np.ndarray) -> np.ndarray:
+        harvest, sold = super().products(states), self.main_product
+        return harvest * (sold[:, None] == np.arange(sold.max() + 1)) if sold.any() else harvest
+
+    def last_watering(self, states: np.ndarray) -> np.ndarray:
+        return self.sites[:, blocks.LAST_WATERING]
 
     def is_like(self, other: SimulatedModel) -> bool:
         return (
             isinstance(other, Lintul2Fields)
             and self.sites.shape == other.sites.shape
             and np.array_equal(self.varieties, other.varieties)
-            and np.array_equal(self.sites[:, blocks.VARIETY], other.sites[:, blocks.VARIETY])
+            and np.array_equal(self.sites[:, blocks.VARIETY :], other.sites[:, blocks.VARIETY :])
         )
 
     def stepper(self, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray) -> Stepper:
@@ -82,8 +117,9 @@ class Lintul2Fields(CompiledModel):
     def initial_states(self) -> np.ndarray:
         """Return the states (fields, 9) of bare soil at field capacity, with the seed's leaf weight."""
         states = np.zeros((len(self.sites), blocks.STATES))
-        states[:, blocks.GREEN] = self._number("initial_leaf_area") / self._number("specific_leaf_area")
-        states[:, blocks.ROOT_DEPTH] = self._number("initial_root_depth")
+        crop = blocks.numbers_by_field(self.sites, self.varieties)
+        states[:, blocks.GREEN] = crop.initial_leaf_area / crop.specific_leaf_area
+        states[:, blocks.ROOT_DEPTH] = crop.initial_root_depth
         states[:, blocks.WATER] = self.deficit(states)
         return states
 
@@ -119,6 +155,12 @@ class Lintul2Fields(CompiledModel):
         check_shape("the futures", spec.futures, (len(spec.futures), len(periods), len(COLUMNS)))
         check_shape("the doses", spec.doses[..., 0], (len(spec.doses), len(states)))
         check_shape("the rules", rules, (len(states), 4))
+        variety = self.sites[:, blocks.VARIETY]
+        if len(self.varieties) > 1 and (np.diff(variety) < 0).any():  # only neighbours can share a block
+            order = np.argsort(variety, kind="stable")
+            final, water = self.take(order).follow_rules(states[order], spec.of(order), rules[order], periods)
+            back = np.argsort(order)
+            return final[:, back], water[..., back]
         final = np.empty((len(spec.futures), len(states), blocks.STATES))
         water = np.zeros((len(spec.futures), periods[-1] + 1 if len(periods) else 1, len(states)))
         roll_out(
@@ -139,8 +181,10 @@ class Lintul2Fields(CompiledModel):
         return final, water
 
     def observe(self, states: np.ndarray, day: int) -> np.ndarray:
-        features = np.empty((len(states), len(FEATURES)), np.float32)
-        observe_fields(self._checked(states), self.sites, day, features)
+        features = np.empty((len(states), len(self.feature_names)), np.float32)
+        observe_fields(self._checked(states), self.sites, day, self.scales, features)
+        if self.prices is not None:
+            features[:, len(FEATURES) :] = crop_features(self.sites, self.varieties, self.prices)
         return features
 
     def planning_features(self, states: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
@@ -171,11 +215,6 @@ class Lintul2Fields(CompiledModel):
         check_shape("the fields' states", states, (len(self.sites), blocks.STATES))
         return np.array(states, float, order="C")
 
-    def _number(self, name: str) -> np.ndarray:
-        return self.varieties[
-            self.sites[:, blocks.VARIETY].astype(int), blocks.CropNumbers._fields.index(name)
-        ]
-
 
 class Lintul2Stepper(Stepper):
     """Grows and observes the LINTUL2 fields of all farms, with one compiled call for each."""
@@ -186,7 +225,10 @@ class Lintul2Stepper(Stepper):
         self, model: Lintul2Fields, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray
     ) -> None:
         super().__init__(model, farms, slots, rows.copy())
-        self._varieties = model.varieties
+        self._varieties, self._scales, self._product = model.varieties, model.scales, model.main_product
+        self._groups = farm_runs.group_by_variety(rows, model.sites[:, blocks.VARIETY])
+        start = model.observe(model.initial_states(), 0)  # the features of the crops stay as they are now
+        slots.observations[:, self._columns(start.shape[1])] = start.ravel()
         self._stale = np.ones(len(farms.day), bool)
         self._bind(model.sites.T[None].copy())
 
@@ -219,8 +261,8 @@ class Lintul2Stepper(Stepper):
         lanes = farm_runs.FieldRuns(farms[order], places[order], today, *results)
         self._run_out(rule, lanes)
 
-        result = RolloutResult.empty(count, 1, self.farms.delivered.shape[2])
-        result.products[order, 0] = lanes.grain * self.model.product_map[0, blocks.GRAIN]
+        result = RolloutResult.empty(count, self._product.max() + 1, self.farms.delivered.shape[2])
+        result.products[order, self._product[lanes.place]] = lanes.grain * TONNES_PER_HECTARE
         result.later[order, 0], result.due[order] = lanes.water, lanes.due
         return result
 
@@ -234,7 +276,7 @@ class Lintul2Stepper(Stepper):
             sites,
             self._varieties,
             blocks.new_block(),
-            np.zeros((blocks.LANES, 3), np.int64),
+            *self._groups,
         )
         self._observe = Bound(
             farm_runs.observe_farms,
@@ -243,14 +285,13 @@ class Lintul2Stepper(Stepper):
             self.farms.start_day,
             self.rows,
             sites,
+            self._scales,
             self.slots,
         )
 
 
 def lintul2_of(clients: Clients, user: str) -> Lintul2Fields:
-    """Return the model of a farm whose fields all use LINTUL2. `user` names, for the error, what needs
-    that.
-    """
+    """Return the model of a farm that has only LINTUL2 fields. The error names the `user` that needs it."""
     model = clients.parts[0].model
     if len(clients.parts) > 1 or not isinstance(model, Lintul2Fields):
         raise InputError(f"{user} is for farms with LINTUL2 fields alone, and some fields have another model")

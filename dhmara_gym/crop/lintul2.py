@@ -128,9 +128,9 @@ def water_content(state: State) -> float:
 
 
 def root_deepening(crop: Crop, soil: Soil, state: State) -> float:
-    """m/d. Roots go down at a steady pace until flowering, while the soil is moist and deep enough."""
+    """m/d. Roots go down at a steady pace until flowering, in moist soil, as far as their limit."""
     moist = water_content(state) >= soil.wilting_point
-    room = state.root_depth < soil.max_root_depth
+    room = state.root_depth < crop.root_limit(soil)
     flowered = state.temperature_sum >= crop.anthesis_sum
     return crop.root_growth_rate if moist and room and not flowered else 0.0
 

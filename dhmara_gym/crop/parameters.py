@@ -1,18 +1,36 @@
 """LINTUL2's parameters. The defaults are spring wheat on the original program's soil."""
 
+import tomllib
+from collections.abc import Mapping
+from functools import cache
+from importlib import resources
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import pydantic
 from pydantic import Field
 
+from dhmara_gym.errors import unknown
 from dhmara_gym.support.settings import Fraction, NonNegative, Number, Positive, Settings, described
 
+CROPS = ("wheat", "potato", "maize", "early-maize", "sugar-beet")  # each has a file in data/
 MAX_TABLE_POINTS = 16
+WHEAT_LAST_WATERING = 0.8
 
 Rate = Annotated[float, Field(strict=True, ge=0, le=0.1)]
 Knots = Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_TABLE_POINTS)]
 Shares = tuple[Fraction, ...]
+
+
+@cache
+def _crop_file(name: str) -> dict[str, Any]:
+    return tomllib.loads((resources.files(__package__) / "data" / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def usual_days(name: str) -> tuple[int, int]:
+    """Return the days of the year on which a named crop usually emerges, and by which it is harvested."""
+    calendar = _crop_file(name)["calendar"]
+    return calendar["emergence_day"], calendar["end_day"]
 
 
 class Soil(Settings):
@@ -44,7 +62,7 @@ class Soil(Settings):
 
 
 class Crop(Settings):
-    """The parameters of a crop. Without arguments it is spring wheat.
+    """The parameters of a crop. Without arguments it is spring wheat, and `Crop.named` gives the others.
 
     Each parameter is a keyword argument. `Crop.model_fields` has its description and unit. Tables are
     linear between their points and flat outside them.
@@ -54,6 +72,7 @@ class Crop(Settings):
         1900.0
     """
 
+    name: str = described("wheat", "The named crop that gives the parameters which are not set.")
     base_temperature: Number = described(0.0, "The crop does not develop below this temperature.", "°C")
     anthesis_sum: Positive = described(
         1110.0, "The temperature sum at flowering, when roots stop and leaves start to age.", "°C·d"
@@ -74,6 +93,7 @@ class Crop(Settings):
     )
     initial_root_depth: Positive = described(0.1, "The depth of the root zone at emergence.", "m")
     root_growth_rate: NonNegative = described(0.012, "The speed at which roots go down.", "m/d")
+    max_root_depth: Positive | None = described(None, "The depth at which roots stop in any soil.", "m")
     root_stress_offset: Positive = described(
         0.5, "Roots get a larger share of growth once the stress factor plus this is below 1."
     )
@@ -100,6 +120,40 @@ class Crop(Settings):
     ageing_temperatures: Knots = described((10.0, 15.0, 30.0), "The points of `ageing_rate`.", "°C")
     ageing_rate: Shares = described((0.03, 0.04, 0.09), "The share of leaves that dies of age.", "1/d")
 
+    last_watering: Fraction = described(
+        WHEAT_LAST_WATERING, "The development after which water seldom pays. Only rules of thumb read it."
+    )
+    must_ripen: bool = described(
+        True, "Whether a harvest before ripeness deserves a note. Beet is lifted unripe."
+    )
+
+    @classmethod
+    def named(cls, name: str) -> "Crop":
+        """Return one of the crops that ship with the package.
+
+        Args:
+            name: "wheat", "potato", "maize", "early-maize" or "sugar-beet".
+
+        Returns:
+            The crop. To change some of its parameters, write `Crop(name="potato", maturity_sum=1500)`.
+
+        Example:
+            >>> Crop.named("potato").max_root_depth
+            0.5
+        """
+        return cls(name=name)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _start_from_name(cls, values: Any) -> Any:
+        if isinstance(values, str):
+            values = {"name": values}
+        if not isinstance(values, Mapping) or "name" not in values:
+            return values
+        if values["name"] not in CROPS:
+            raise unknown("crop", values["name"], CROPS)
+        return _crop_file(values["name"])["parameters"] | dict(values)
+
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.anthesis_sum >= self.maturity_sum:
@@ -121,6 +175,10 @@ class Crop(Settings):
     def shares(self) -> tuple[tuple[float, ...], ...]:
         """The tables of the root, leaf, stem and grain shares."""
         return self.root_share, self.leaf_share, self.stem_share, self.grain_share
+
+    def root_limit(self, soil: Soil) -> float:
+        """Return the depth in m at which roots stop: the lesser of the crop's limit and the soil's."""
+        return min(self.max_root_depth or soil.max_root_depth, soil.max_root_depth)
 
     def _check_table(self, knots: str, *columns: str) -> None:
         points = getattr(self, knots)

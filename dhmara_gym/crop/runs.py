@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from dhmara_gym.clients.simulated import CROPS_OWN_STOP
 from dhmara_gym.crop import blocks
 from dhmara_gym.crop.blocks import at
 from dhmara_gym.crop.intrinsics import VECTOR, fill_vector, least, wide
@@ -82,7 +83,8 @@ def load_rule(block: np.ndarray, lane: int, site: np.ndarray, rule: Any) -> None
     block[at(blocks.TRIGGER, lane)] = wilting + rule[0] * (capacity - wilting)
     block[at(blocks.AMOUNT, lane)], block[at(blocks.WATER_USED, lane)] = rule[1], 0.0
     block[at(blocks.START_SUM, lane)] = rule[2] * site[blocks.MATURITY]
-    block[at(blocks.STOP_SUM, lane)] = rule[3] * site[blocks.MATURITY]
+    stop = site[blocks.LAST_WATERING] if rule[3] == CROPS_OWN_STOP else rule[3]
+    block[at(blocks.STOP_SUM, lane)] = stop * site[blocks.MATURITY]
 
 
 @inlined
@@ -93,7 +95,7 @@ def _load_lanes(block: np.ndarray, states: np.ndarray, sites: np.ndarray, rules:
         field = min(lane, len(states) - 1)
         blocks.load_lane(block, lane, states[field], sites[field])
         load_rule(block, lane, sites[field], rules[field])
-        watering |= rules[field, 3] > rules[field, 2]
+        watering |= block[at(blocks.STOP_SUM, lane)] > block[at(blocks.START_SUM, lane)]
     return watering
 
 

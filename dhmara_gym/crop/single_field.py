@@ -7,7 +7,7 @@ import numpy as np
 
 from dhmara_gym.crop import blocks
 from dhmara_gym.crop.fields import TONNES_PER_HECTARE, Lintul2Fields
-from dhmara_gym.crop.parameters import Crop, Soil
+from dhmara_gym.crop.parameters import Crop, Soil, usual_days
 from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.support.limits import MAX_SEASON_DAYS
 from dhmara_gym.weather.record import WeatherRecord, wageningen
@@ -55,8 +55,10 @@ def simulate_field(
         irrigation: "none" for a rainfed field, or "field-capacity" to refill the root zone every day.
         weather: The record to use. By default it is Wageningen's.
         start_day: The day on which the soil is at field capacity and the simulation starts.
-        emergence_day: The day on which the crop comes up: day 60, or two days after a later start.
-        end_day: The season ends at ripeness or on this day: day 300, or a year after a start past day 182.
+        emergence_day: The day on which the crop comes up. By default it is the crop's usual day, such as
+            day 60 for wheat, or two days after a later start.
+        end_day: The season ends at ripeness or on this day. By default it is the crop's usual day, such as
+            day 300 for wheat, or a year after a start past day 182.
         crop: The crop's parameters. By default it is spring wheat.
         soil: The soil's parameters. By default it is a clay.
 
@@ -71,10 +73,12 @@ def simulate_field(
         raise unknown("irrigation", irrigation, REGIMES)
     if not 1 <= start_day <= 366:
         raise InputError(f"the start day must be between 1 and 366, not {start_day}")
+    crop = crop or Crop()
+    usual_emergence, usual_end = usual_days(crop.name)
     if emergence_day is None:
-        emergence_day = EMERGENCE_DAY if start_day <= EMERGENCE_DAY else start_day + 2
+        emergence_day = usual_emergence if start_day <= usual_emergence else start_day + 2
     if end_day is None:
-        end_day = END_DAY if start_day <= 182 else start_day + 365
+        end_day = usual_end if start_day <= 182 else start_day + 365
     if not start_day < end_day <= start_day + MAX_SEASON_DAYS:
         raise InputError(
             f"the end day must be 1 to {MAX_SEASON_DAYS} days after the start day, not {end_day}"
@@ -88,10 +92,13 @@ def simulate_field(
     window = record.window(year, start_day, end_day - start_day)
     known = int(np.append(np.isnan(window).any(axis=1), True).argmax())
     season = grow_field(window[:known], irrigation, start_day, emergence_day, crop, soil)
-    if season.states["temperature_sum"][-1] <= (crop or Crop()).maturity_sum:
+    if season.states["temperature_sum"][-1] <= crop.maturity_sum:
         if known < len(window):
             require_through_gap(record, year, start_day, window)
-        log.warning("the season ends on day %d before the crop is ripe, which cuts the yield short", end_day)
+        if crop.must_ripen:
+            log.warning(
+                "the season ends on day %d before the crop is ripe, which cuts the yield short", end_day
+            )
     return season
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from dhmara_gym.crop.features import WHEAT_SCALES
 from dhmara_gym.errors import unknown
 from dhmara_gym.farm import Farm
 
@@ -33,7 +34,7 @@ class EconomicFeatures:
     """
 
     def __init__(self, farm: Farm) -> None:
-        hectares, crop_price = farm.area.sum(), max(farm.product_price[0], 1e-12)
+        hectares, crop_price = farm.area.sum(), max(farm.mean_price, 1e-12)
         fixed = [
             _squashed(farm.resource_price / crop_price, PRICE_SCALE),
             _squashed(farm.visit_price() / crop_price, PRICE_SCALE),
@@ -74,6 +75,7 @@ class StructuredObservations:
     def __init__(self, farm: Farm) -> None:
         self._layout, self._economics = farm.layout, EconomicFeatures(farm)
         self._moisture = [column for column, name in enumerate(farm.layout.field) if name == "moisture"]
+        self._span = 1 / getattr(farm.clients.parts[0].model, "scales", WHEAT_SCALES).moisture
         low = [0.0] * len(farm.layout.field) + [-MAX_DRYNESS] * len(self._moisture)
         high = [1.0] * len(farm.layout.field) + [MAX_DRYNESS] * len(self._moisture)
         lows, highs = (np.tile(np.array(row, np.float32), (len(farm.area), 1)) for row in (low, high))
@@ -83,7 +85,7 @@ class StructuredObservations:
     def shaped(self, features: np.ndarray) -> Any:
         """Make a new observation from `features` (..., size)."""
         farm_features, fields = self._layout.split(features)
-        moisture = 2 * fields[..., self._moisture] - 1
+        moisture = self._span * fields[..., self._moisture] - self._span / 2
         rows = np.concatenate([fields, dryness(moisture)], axis=-1)
         return {"farm": self._economics.added_to(farm_features), "fields": rows}
 

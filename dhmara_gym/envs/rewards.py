@@ -161,5 +161,5 @@ def _reward_scale(farm: Farm) -> float:
     """Estimate the € that depend on one decision for one field: what a medium dose costs or can earn."""
     dose = farm.doses[len(farm.doses) // 2]
     cost = dose @ (farm.resource_price + farm.visit_price())
-    crop = TYPICAL_RESPONSE * dose[0] * farm.product_price[0]
+    crop = TYPICAL_RESPONSE * dose[0] * farm.mean_price
     return float(farm.area.mean() * max(cost, crop)) or 1.0

@@ -1,6 +1,7 @@
 """Builds a `Farm` from the checked settings of a scenario."""
 
 import inspect
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from dhmara_gym.errors import InputError
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.schema import Fields, Machines, ScenarioFile
 from dhmara_gym.support.importing import import_object
+from dhmara_gym.support.read_only import read_only
 from dhmara_gym.weather.forecast import FIVE_DAY, Forecaster
 from dhmara_gym.weather.seven_day import SevenDay
 
@@ -25,12 +27,13 @@ def build_farm(file: ScenarioFile, folder: Path | None) -> Farm:
     """Build a scenario's farm. Users' own models are also looked for in `folder`."""
     clients, initial_states = _clients(file, folder)
     counts = [group.count for group in file.machines]
+    capacities = [group.per_visit(file.slots, len(file.resources)) for group in file.machines]
     return Farm(
         name=file.name,
         clients=clients,
         initial_states=initial_states,
         doses=np.array(file.doses, dtype=float),
-        capacity=np.repeat([group.capacity for group in file.machines], counts, axis=0).T.astype(float),
+        capacity=np.repeat(capacities, counts, axis=0).T.astype(float),
         visit_cost=np.repeat([float(group.visit_cost) for group in file.machines], counts),
         slots=file.slots,
         product_price=np.array([product.price for product in file.products], dtype=float),
@@ -44,7 +47,22 @@ def build_farm(file: ScenarioFile, folder: Path | None) -> Farm:
         product_names=tuple(product.name for product in file.products),
         forecast_days=FORECASTERS[file.weather.forecast].leads,
         reading_error=file.uncertainty.reading,
+        field_crops=_field_crops(file) if file.names_crops else (),
+        outlines=tuple(
+            tuple(read_only(np.array(ring)) for ring in group.outline)
+            for group in file.fields
+            if group.outline
+        ),
     )
+
+
+def _field_crops(file: ScenarioFile) -> tuple[str, ...]:
+    """Name each field's crop. If a crop is sold as several products, the product is added to its name."""
+    first = file.products[0].name
+    sold = [(g.crop.name if g.model is None else g.name, g.product or first) for g in file.fields]
+    products = Counter(crop for crop, _ in set(sold))
+    labels = [crop if products[crop] == 1 else f"{crop} ({product})" for crop, product in sold]
+    return tuple(label for label, group in zip(labels, file.fields, strict=True) for _ in range(group.count))
 
 
 def _names(groups: Sequence[Fields | Machines]) -> tuple[str, ...]:
@@ -65,7 +83,7 @@ def _clients(file: ScenarioFile, folder: Path | None) -> tuple[Clients, np.ndarr
     crop_groups = [group for group in file.fields if group.model is None]
     if crop_groups:
         rows = np.flatnonzero(np.array([group.model is None for group in file.fields])[group_of])
-        crops = _lintul2_fields(crop_groups)
+        crops = _lintul2_fields(crop_groups, file)
         parts.append(Part(crops, rows, blocks.STATES))
         starts.append(crops.initial_states())
     for index, group in enumerate(file.fields):
@@ -90,8 +108,11 @@ def _clients(file: ScenarioFile, folder: Path | None) -> tuple[Clients, np.ndarr
     ), states
 
 
-def _lintul2_fields(groups: Sequence[Fields]) -> Lintul2Fields:
-    crops = Lintul2Fields.of([(group.crop, group.soil, 0) for group in groups])
+def _lintul2_fields(groups: Sequence[Fields], file: ScenarioFile) -> Lintul2Fields:
+    prices = np.array([product.price for product in file.products], float) if file.names_crops else None
+    crops = Lintul2Fields.of([(group.crop, group.soil, 0) for group in groups], prices)
+    names = [product.name for product in file.products]
+    crops.sites[:, blocks.PRODUCT] = [names.index(group.product or names[0]) for group in groups]
     crops = crops.take(np.repeat(np.arange(len(groups)), [group.count for group in groups]))
     days = [np.resize(group.emergence_day, group.count) for group in groups]
     crops.sites[:, blocks.EMERGENCE_DAY] = np.concatenate(days)

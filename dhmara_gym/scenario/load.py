@@ -25,7 +25,8 @@ from dhmara_gym.weather.source import Uncertainty, WeatherSource
 from dhmara_gym.weather.stations import STATIONS, YEARS, station, usual_split
 
 TASKS = ("ample-water", "allocation", "few-machines", "southern-winter", "uncertain-fields")
-BUILT_IN = ("paper", "farm", "large-farm", "tiny", "two-resources", *TASKS)
+MIXED_FARMS = ("dutch-arable", "nebraska-allocation")
+BUILT_IN = ("paper", "farm", "large-farm", "tiny", "two-resources", *TASKS, *MIXED_FARMS)
 SPLITS = ("train", "test")
 YEAR_LISTS = ("train_years", "test_years")
 

@@ -64,7 +64,7 @@ def _unripe(file: ScenarioFile, farm: Farm, seasons: np.ndarray) -> Iterator[str
     failures: list[np.ndarray] = []
     warmth_left: dict[float, np.ndarray] = {}
     for group in file.fields:
-        if group.model is not None:
+        if group.model is not None or not group.crop.must_ripen:
             failures.append(np.zeros(group.count, int))
             continue
         base = group.crop.base_temperature
@@ -83,9 +83,9 @@ def _unripe(file: ScenarioFile, farm: Farm, seasons: np.ndarray) -> Iterator[str
 
 def _unused(farm: Farm) -> Iterator[str]:
     models = [part.model for part in farm.clients.parts]
-    grown = {int(product) for model in models for product in np.flatnonzero(model.product_map.any(axis=1))}
+    grown = farm.clients.products(np.ones(farm.initial_states.shape)).any(axis=0)
     for product, name in enumerate(farm.product_names):
-        if product not in grown:
+        if not grown[product]:
             yield f"no field grows the product {name!r}, so its price has no effect"
     for resource, name in enumerate(farm.resource_names):
         if resource > 0 and all(isinstance(model, Lintul2Fields) for model in models):

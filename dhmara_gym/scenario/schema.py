@@ -1,12 +1,15 @@
 """The keys of a scenario file, with their meanings, units and checks. This is version 1 of the format."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from dhmara_gym.crop.parameters import Crop, Soil
+from dhmara_gym.crop.parameters import CROPS, Crop, Soil, usual_days
 from dhmara_gym.crop.single_field import EMERGENCE_DAY, END_DAY, START_DAY
+from dhmara_gym.errors import unknown
 from dhmara_gym.support import limits
 from dhmara_gym.support.settings import (
     Count,
@@ -20,6 +23,7 @@ from dhmara_gym.support.settings import (
 )
 
 VERSION = 1
+CUBIC_METRES_PER_MM_HA = 10
 HINTS = ("latitude", "columns", "radiation_coefficient")
 
 
@@ -30,6 +34,8 @@ def _listed(value: Any) -> Any:
 Amounts = Annotated[tuple[NonNegative, ...], BeforeValidator(_listed)]  # one for each resource
 Areas = Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1)]
 Days = Annotated[tuple[Count, ...], BeforeValidator(_listed), Field(min_length=1)]
+Hours = Annotated[Positive, Field(le=24)]
+Ring = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3)]
 Year = Annotated[Whole, Field(ge=1, le=9998)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -54,8 +60,22 @@ class Machines(Settings):
 
     name: Name = described("machine", "The name of the group's machines.")
     count: Count = described(1, "The number of machines in the group.")
-    capacity: Amounts = described(..., "The most of each resource that one visit delivers.", "mm·ha")
+    capacity: Amounts | None = described(None, "The most of each resource that one visit delivers.", "mm·ha")
+    flow: Positive | None = described(None, "The pump's flow of water, in place of `capacity`.", "m³/h")
+    hours: Hours | None = described(None, "How long it pumps in a day, over all its visits.", "h")
     visit_cost: NonNegative = described(0.0, "What one visit costs.", "€")
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.capacity is None) == (self.flow is None) or (self.flow is None) != (self.hours is None):
+            raise ValueError("needs either capacity, or both flow and hours")
+        return self
+
+    def per_visit(self, slots: int, resources: int) -> tuple[float, ...]:
+        """Return the capacity. A day's pumping is shared evenly by the `slots`, and carries only water."""
+        if self.flow is None or self.hours is None:
+            return self.capacity or ()
+        return (self.flow * self.hours / CUBIC_METRES_PER_MM_HA / slots, *[0.0] * (resources - 1))
 
 
 class Fields(Settings):
@@ -65,10 +85,14 @@ class Fields(Settings):
     count: Count = described(1, "The number of fields in the group.")
     area: Areas = described((1.0,), "A field's area, or a list that repeats over the group.", "ha")
     emergence_day: Days = described(
-        (EMERGENCE_DAY,), "The day on which the crop comes up, or a list that repeats.", "day of the year"
+        (EMERGENCE_DAY,),
+        "The day on which the crop comes up, or a list that repeats. A named crop has its own default.",
+        "day of the year",
     )
     soil: Soil = described(Soil(), "A table of the soil's parameters.")
-    crop: Crop = described(Crop(), "A table of the crop's parameters.")
+    crop: Crop = described(Crop(), "A crop's name, or a table of parameters, which may start from a `name`.")
+    product: Name | None = described(None, "The name of the product that it sells. By default the first.")
+    outline: tuple[Ring, ...] = described((), "The field on the map, as rings of [east, north] points.", "m")
     model: Any = described(None, 'Your own model in place of LINTUL2: "module:Class", or a `ClientModel`.')
     parameters: dict[str, Any] = described({}, "The arguments of your own model's class.")
 
@@ -78,6 +102,10 @@ class Fields(Settings):
             if len(getattr(self, key)) > self.count:
                 raise ValueError(f"{key} has {len(getattr(self, key))} values, but count is {self.count}")
         crop_keys = sorted({"soil", "crop", "emergence_day"} & self.model_fields_set)
+        if self.model is not None and self.product is not None:
+            raise ValueError("product is for LINTUL2; your own model's product_map says what it sells")
+        if self.outline and self.count > 1:
+            raise ValueError(f"an outline is of one field, but count is {self.count}")
         if self.model is not None and crop_keys:
             raise ValueError(f"{crop_keys[0]} is for LINTUL2; pass it to your own model under parameters")
         if self.parameters and not isinstance(self.model, str):
@@ -193,14 +221,22 @@ class ScenarioFile(Settings):
             raise ValueError(f"version: this release reads version {VERSION}, not {values['version']!r}")
         if isinstance(values.get("fields"), list):
             limits.check_limit("fields", len(values["fields"]), limits.MAX_FIELDS)
+        if isinstance(values.get("fields"), list | tuple):
+            values = {**values, "fields": [_with_crop_defaults(group, values) for group in values["fields"]]}
         return values
+
+    @property
+    def names_crops(self) -> bool:
+        """Whether any field names its crop or its product. The observation then describes the crops."""
+        return any(group.product is not None or group.crop.name != "wheat" for group in self.fields)
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:
         limits.check_limit("fields", sum(group.count for group in self.fields), limits.MAX_FIELDS)
         limits.check_limit("machines", sum(group.count for group in self.machines), limits.MAX_MACHINES)
         amounts = {f"doses[{place}]": dose for place, dose in enumerate(self.doses, 1)}
-        amounts |= {f"machines[{place}].capacity": m.capacity for place, m in enumerate(self.machines, 1)}
+        for place, machines in enumerate(self.machines, 1):
+            amounts[f"machines[{place}].capacity"] = machines.per_visit(self.slots, len(self.resources))
         for key, amount in amounts.items():
             if len(amount) != len(self.resources):
                 raise ValueError(f"{key}: needs {len(self.resources)} values, one for each resource")
@@ -215,7 +251,16 @@ class ScenarioFile(Settings):
         ):
             raise ValueError("uncertainty: is for LINTUL2's soils, and some fields have another model")
         first, last = self.season.start_day, self.season.end_day - 1
+        products = [product.name for product in self.products]
         for place, group in enumerate(self.fields, 1):
+            if group.product is not None and group.product not in products:
+                raise ValueError(f"fields[{place}].product: {unknown('product', group.product, products)}")
+            if products.count(group.product or "") > 1:
+                raise ValueError(f"fields[{place}].product: several products have the name {group.product!r}")
+            if bool(group.outline) != bool(self.fields[0].outline):
+                raise ValueError(
+                    f"fields[{place}].outline: a map needs an outline for every field, or for none"
+                )
             if (
                 group.model is None
                 and not first <= min(group.emergence_day) <= max(group.emergence_day) <= last
@@ -225,3 +270,17 @@ class ScenarioFile(Settings):
                     "days count on past New Year"
                 )
         return self
+
+
+def _with_crop_defaults(group: Any, scenario: Mapping[str, Any]) -> Any:
+    """Give a group of fields that names its crop the first product and that crop's usual emergence day."""
+    crop = group.get("crop") if isinstance(group, Mapping) else None
+    if isinstance(crop, Crop):
+        crop = crop.model_dump(exclude_unset=True)
+    name = crop.get("name") if isinstance(crop, Mapping) else crop
+    if name not in CROPS or group.get("model") is not None:
+        return group
+    defaults: dict[str, Any] = {"emergence_day": usual_days(name)[0]}
+    with suppress(LookupError, TypeError, AttributeError):  # faulty products get their own error
+        defaults["product"] = scenario["products"][0].get("name", Product.model_fields["name"].default)
+    return defaults | dict(group)

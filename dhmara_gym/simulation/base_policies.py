@@ -32,13 +32,13 @@ def largest_growth(farm: Farm) -> BasePolicy:
 
 def moisture_threshold(farm: Farm) -> Rule:
     """Give the middle dose whenever less than 40% of the available water is left."""
-    return Rule(trigger=0.4, amount=tuple(farm.doses[len(farm.doses) // 2].tolist()), stop=0.8)
+    return Rule(trigger=0.4, amount=tuple(farm.doses[len(farm.doses) // 2].tolist()), stop=_stop(farm))
 
 
 def fair_share(farm: Farm) -> Rule:
     """Give a dry field its share, by area, of what the fleet can deliver in a day."""
     share = farm.capacity.sum(axis=1) * farm.slots / farm.area.sum()
-    return Rule(trigger=0.4, amount=tuple(share.tolist()), stop=0.8)
+    return Rule(trigger=0.4, amount=tuple(share.tolist()), stop=_stop(farm))
 
 
 def peak_share(farm: Farm) -> Rule:
@@ -78,6 +78,12 @@ def named_base_policy(given: Any, farm: Farm) -> BasePolicy:
     if not callable(found):
         raise InputError(f"base_policy must be a function of a FieldBatch, not {found!r:.60}")
     return found
+
+
+def _stop(farm: Farm) -> float | None:
+    """Return the development at which all the farm's crops are last watered, or None if each has its own."""
+    stops = farm.fields(farm.initial_states, 0).last_watering
+    return float(stops[0]) if (stops == stops[0]).all() else None
 
 
 def _by_kind(farm: Farm, divisible: Rule, others: Rule) -> BasePolicy:

@@ -57,10 +57,10 @@ class FarmPrices(NamedTuple):
     def of(cls, farm: Farm) -> "FarmPrices":
         """Collect the prices of a farm."""
         worth = np.zeros(farm.initial_states.shape)
-        for part in farm.clients.parts:
-            product_map = part.model.product_map
-            per_hectare = farm.product_price[: len(product_map)] @ product_map
-            worth[part.rows, : part.width] = np.outer(farm.area[part.rows], per_hectare)
+        for column in range(worth.shape[1]):
+            unit = np.zeros_like(worth)
+            unit[:, column] = 1.0
+            worth[:, column] = farm.worth(farm.fields(unit, 0))
         fields, columns = np.array(np.nonzero(worth), np.uint64, order="C")
         costs = farm.area.copy(), farm.resource_price.copy(), farm.fleet.cost.copy()
         return cls(*costs, fields, columns, worth[fields, columns])
@@ -84,6 +84,8 @@ def _charge(f: int, prices: FarmPrices, state: FarmState, today: DayResult) -> N
                 cost[j] += prices.visit[kind] * today.visits[f, j, kind]
                 visit_count += today.visits[f, j, kind]
             total += cost[j]
+            state.field_cost[f, j] += cost[j]
+            state.field_water[f, j] += prices.area[j] * today.delivered[f, j, 0]
     today.profit[f], today.visit_count[f] = -total, visit_count
     state.visits[f] += visit_count
 

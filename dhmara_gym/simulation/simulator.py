@@ -75,6 +75,7 @@ class Simulator:
         if fields is None and season.field_noise:
             fields = uncertainty.true_fields(farm, season.field_noise.holding)
         state.day[f] = state.worth[f] = state.profit[f] = state.used[f] = state.visits[f] = 0
+        state.field_cost[f] = state.field_water[f] = 0
         state.budget[f], state.running[f] = farm.budget, True
         if fields is None:
             state.states[f], state.active[f] = farm.initial_states.T, self._active_at_start
@@ -91,7 +92,8 @@ class Simulator:
         state = self.state
         now = int(state.day[f]), state.states[f].T.copy(), state.budget[f].copy()
         totals = float(state.profit[f]), state.used[f].copy(), int(state.visits[f])
-        return Snapshot(*now, *totals, self.seasons[f], self.clients[f])
+        by_field = state.field_cost[f].copy(), state.field_water[f].copy()
+        return Snapshot(*now, *totals, self.seasons[f], self.clients[f], *by_field)
 
     def restore(self, f: int, snapshot: Snapshot) -> None:
         """Put farm `f` where a snapshot was taken."""
@@ -104,6 +106,8 @@ class Simulator:
         state.worth[f] = farm.worth(fields).sum() if snapshot.day else 0.0  # the first day pays for all
         state.budget[f], state.profit[f] = snapshot.budget, snapshot.profit
         state.used[f], state.visits[f] = snapshot.used, snapshot.visits
+        state.field_cost[f] = 0 if snapshot.field_cost is None else snapshot.field_cost
+        state.field_water[f] = 0 if snapshot.field_water is None else snapshot.field_water
         self._begin(f, snapshot.season, snapshot.clients)
 
     def step(self, asked: np.ndarray, only: np.ndarray | None = None) -> None:
@@ -174,7 +178,7 @@ class Simulator:
         """The entries that `info` gains on a season's last day."""
         products, season = self.farm.clients.products(self.state.states[f].T), self.seasons[f]
         return {
-            "yield_t_ha": products[:, 0].copy(),
+            "yield_t_ha": products[np.arange(len(products)), self.farm.clients.main_product],
             "products": products,
             "year": season.year,
             "station": season.station,

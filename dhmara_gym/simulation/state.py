@@ -22,9 +22,11 @@ class FarmState(NamedTuple):
     active: np.ndarray  # (N, m) False for finished clients
     budget: np.ndarray  # (N, r) what is left
     worth: np.ndarray  # (N,) of the products, as far as it has been paid out
-    profit: np.ndarray  # (N,) these three are totals of the season so far
+    profit: np.ndarray  # (N,) these five are totals of the season so far
     used: np.ndarray  # (N, r)
     visits: np.ndarray  # (N,)
+    field_cost: np.ndarray  # (N, m) of each field's resources and visits
+    field_water: np.ndarray  # (N, m) the volume of the first resource
 
     @classmethod
     def empty(cls, farm: Farm, count: int) -> "FarmState":
@@ -40,6 +42,8 @@ class FarmState(NamedTuple):
             profit=np.zeros(count),
             used=np.zeros((count, resources)),
             visits=np.zeros(count, np.int64),
+            field_cost=np.zeros((count, fields)),
+            field_water=np.zeros((count, fields)),
         )
 
 
@@ -60,6 +64,8 @@ class Snapshot:
         visits: How many the machines have made.
         season: The season's real weather and its forecasts.
         clients: The fields' real parameters.
+        field_cost: (m,) what each field's resources and visits have cost. Release 0.2.0 did not keep it.
+        field_water: (m,) the volume of the first resource that each field has had. The same holds for it.
 
     Example:
         >>> from dhmara_gym import FarmEnv
@@ -80,6 +86,8 @@ class Snapshot:
     visits: int
     season: Season = field(repr=False)
     clients: Clients = field(repr=False)
+    field_cost: np.ndarray | None = field(default=None, repr=False)
+    field_water: np.ndarray | None = field(default=None, repr=False)
 
     def check(self, farm: Farm, rain_columns: int) -> None:
         """Refuse a snapshot that this farm cannot be in."""
@@ -88,6 +96,9 @@ class Snapshot:
         check_shape("the snapshot's budget", self.budget, farm.budget.shape)
         if not np.all((np.asarray(self.budget) >= 0) & (self.budget <= farm.budget)):
             raise InputError(f"the snapshot's budget must be from 0 to the season's, {farm.budget.tolist()}")
+        for name in ("field_cost", "field_water"):
+            if getattr(self, name) is not None:
+                check_array(f"the snapshot's {name}", getattr(self, name), farm.area.shape)
         check_count("the snapshot's day", self.day, 0, farm.days)
         check_count("the snapshot's visits", self.visits, 0, 2**62)
         check_number("the snapshot's profit", self.profit, -1e300, 1e300)

@@ -21,7 +21,7 @@ def true_fields(farm: Farm, holding: np.ndarray) -> FieldBatch:
     capacity = np.minimum(wilting + holding * (sites[:, blocks.FIELD_CAPACITY] - wilting), wet)
     sites[:, blocks.FIELD_CAPACITY] = capacity
     sites[:, blocks.PER_DRY_RANGE] = 1 / (capacity - sites[:, blocks.AIR_DRY])
-    model, clients = Lintul2Fields(sites, mapped.varieties), farm.clients
+    model, clients = Lintul2Fields(sites, mapped.varieties, mapped.prices), farm.clients
     parts = [replace(clients.parts[0], model=model)]
     real = Clients(parts, clients.area, clients.product_count, clients.feature_names)
     return FieldBatch(real, model.initial_states(), farm.start_day)

@@ -14,6 +14,7 @@ from dhmara_baselines.bidding.projection import Projection, Result, project
 from dhmara_baselines.bidding.shadow_prices import ShadowPrices, clear_market
 from dhmara_gym import Farm, FieldBatch, InputError, Plan, View
 from dhmara_gym.clients.rollouts import RolloutSpec
+from dhmara_gym.clients.simulated import USUAL_STOP
 from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.simulation.base_policies import fair_share
 from dhmara_gym.simulation.readings import MoistureFilter
@@ -23,8 +24,12 @@ from dhmara_gym.support.limits import MAX_SAMPLES
 # Chosen on training weather and training farms.
 PERIOD = 14  # days that share a price of machine time
 TRIGGERS = (0.1, 0.2, 0.3, 0.45, 0.7, 1.0)
-SHARES = (0.7, 1.5)  # a rule's mm a day, as multiples of the fair share
-WINDOWS = ((-1, 0.8), (0, 0.5), (0, 0.7), (0, 0.9), (0.3, 0.8), (0.5, 0.8))  # −1 waters a seedbed too
+SHARES: tuple[float, ...] = (0.7, 1.5)  # a rule's mm a day, as multiples of the fair share
+# The development between which a rule waters. A start of −1 waters a seedbed too.
+WINDOWS: tuple[tuple[float, float], ...] = ((-1, 0.8), (0, 0.5), (0, 0.7), (0, 0.9), (0.3, 0.8), (0.5, 0.8))
+# Other crops than wheat need water for longer, and a dear crop may take far more than its fair share.
+MIXED_SHARES = (0.7, 1.5, 3.0)
+MIXED_WINDOWS = ((-1, 0.9), (0, 0.6), (0, 0.8), (0, 1.0), (0.3, 0.9), (0.5, 0.9))
 USABLE_FLEET, USABLE_BUDGET = 0.65, 0.9  # mean demand must leave room for the dry futures
 NOISE = 0.02  # t/ha; see `clear_market`
 PRICING_SHARE = 3 / 8  # the share of the sampled futures on which prices are computed
@@ -92,9 +97,11 @@ class PricedBids(MultiBid):
         if prices not in (False, True):
             raise InputError(f"prices must be true or false, not {prices!r}")
         self.samples, self.every, self._priced = samples, every, prices
-        share = fair_share(farm).amounts[0]
+        share, shares, windows = fair_share(farm).amounts[0], SHARES, WINDOWS
+        if fair_share(farm).stop != USUAL_STOP or np.ptp(farm.field_price) > 0:
+            shares, windows = MIXED_SHARES, MIXED_WINDOWS
         watering = [
-            (trigger, x * share, *window) for trigger, x, window in product(TRIGGERS, SHARES, WINDOWS)
+            (trigger, x * share, *window) for trigger, x, window in product(TRIGGERS, shares, windows)
         ]
         self._candidates = np.array([(0, 0, 0, 0), *watering], float)
         self._water_cost = farm.resource_price[0] + farm.visit_price()[0]
@@ -153,7 +160,7 @@ class PricedBids(MultiBid):
             fleet = USABLE_FLEET * farm.fleet.daily_capacity[0] * days
             supply = np.append(fleet, USABLE_BUDGET * view.budget[0] if limited else 0)
             start = np.append(self._machine_prices[ahead], self._budget_price)
-            noise = NOISE * farm.product_price[0]
+            noise = NOISE * farm.mean_price
             found = clear_market(profit, demand, farm.area, supply, start, max(noise, 1e-9))
             self._machine_prices[ahead], self._budget_price = found[:-1], float(found[-1])
             profit = profit - demand @ found

@@ -36,7 +36,7 @@ class SeasonResult:
     Attributes:
         year: The recorded year behind the season, or 0 if there is none.
         profit: The season's profit in euros, which is the paper's J₀.
-        yield_t_ha: The yield of the first product, averaged over the farm's area.
+        yield_t_ha: The yield of each field's own crop, averaged over the farm's area.
         water_mm: The first resource in mm·ha, which is the sum over the fields of dose times area.
         visits: The number of visits that machines made to fields.
         days: The number of days that were played.
@@ -193,7 +193,7 @@ def season_result(
     farm: Farm, end: Snapshot, seconds: float, trace: dict[str, list[float]] | None
 ) -> SeasonResult:
     """Sum up a season that was played until `end`, and whose decisions took `seconds` in all."""
-    yields = farm.fields(end.states, end.day).products[:, 0]
+    yields = farm.clients.yields(end.states)
     return SeasonResult(
         year=end.season.year,
         profit=end.profit,
