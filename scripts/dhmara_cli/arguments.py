@@ -19,7 +19,7 @@ scenario_option = click.option(
     "--scenario",
     default="paper",
     metavar="NAME|FILE",
-    help="paper, farm, large-farm, tiny, a task, an id such as dhmara/Farm-v0, or a TOML file.",
+    help="A built-in name such as farm or dutch-arable, an id such as dhmara/Farm-v0, or a TOML file.",
 )
 seed_option = click.option(
     "--seed", default=0, type=click.IntRange(0, 2**62), metavar="S", help="The first seed."
@@ -130,6 +130,11 @@ def policies_options(default: str) -> Callable[[Callable[..., None]], Callable[.
         help="An option for one policy.",
     )
     return lambda command: names(settings(command))
+
+
+def listed(words: str | None) -> list[str] | None:
+    """Split an option's value at its commas."""
+    return None if words is None else [word.strip() for word in words.split(",") if word.strip()]
 
 
 def labelled(policies: str) -> dict[str, str]:

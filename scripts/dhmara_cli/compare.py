@@ -9,7 +9,14 @@ import click
 
 from dhmara_baselines import Comparison, compare
 from dhmara_baselines.comparison.journal import Journal
-from dhmara_baselines.reports.tables import caption, summary_table
+from dhmara_baselines.reports.tables import (
+    by_truth,
+    caption,
+    crop_table,
+    mean_crops,
+    summary_table,
+    truth_table,
+)
 from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, input_files
 from dhmara_cli.output import json_option, print_json, print_table, progress_bar
@@ -29,6 +36,11 @@ from dhmara_gym.support.files import is_stream
 @click.option(
     "--reference", metavar="POLICY", help="Take differences to this; by default multibid, or the first."
 )
+@click.option(
+    "--truth",
+    metavar="A,B",
+    help="The crop model that grows the fields. lintul2,aquacrop plays both, and shows them side by side.",
+)
 @arguments.workers_option
 @arguments.ray_option
 @click.option(
@@ -46,6 +58,7 @@ def command(
     out: Path | None,
     csv: Path | None,
     report: Path | None,
+    truth: str | None,
     as_json: bool,
     **run: Any,
 ) -> None:
@@ -59,7 +72,7 @@ def command(
     files = [(path, write) for path, write in writers if path]
     outputs = [path for path, _ in files]
     journals = [Path(f"{path}.partial") for path in outputs if not is_stream(path)][:1]
-    named = arguments.labelled(policies)
+    named, run["truth"] = arguments.labelled(policies), arguments.listed(truth)
     options = arguments.policy_options(settings, named)
     with redirect_stdout(sys.stderr):  # users' models may print
         loaded = load_scenario(scenario, weather=weather, overrides={"weather": hints})
@@ -72,5 +85,10 @@ def command(
     data = result.to_dict()
     if as_json:
         print_json(data)
-    else:
-        print_table(caption(data), *summary_table(data))
+        return
+    for each in by_truth(data).values():
+        print_table(caption(each), *summary_table(each))
+        if crops := mean_crops(each):
+            print_table("Means by crop", *crop_table(crops))
+    if result.beside:
+        print_table("The crop models side by side", *truth_table(data))

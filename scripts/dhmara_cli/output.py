@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
@@ -14,6 +15,8 @@ from rich.table import Table
 from rich.text import Text
 
 from dhmara_cli.console import SPELL
+
+QUIET_SECONDS = 15.0  # between two lines of progress, where no bar can be drawn
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else, on stdout.")
 
@@ -46,7 +49,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Give a function of (done, total) that draws a progress bar if stderr is a terminal.
+    """Give a function of (done, total) that shows progress on stderr: a bar on a terminal, or else lines.
 
     Whatever users' code prints meanwhile goes to stderr, so that stdout holds the result alone.
     """
@@ -54,4 +57,13 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
     with bar, redirect_stdout(sys.stderr):
         task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        last_line = time.monotonic()
+
+        def show(done: int, total: int) -> None:
+            nonlocal last_line
+            bar.update(task, completed=done, total=total)
+            if bar.disable and time.monotonic() - last_line >= QUIET_SECONDS:
+                click.echo(f"{description}: {done} of {total}", err=True)
+                last_line = time.monotonic()
+
+        yield show

@@ -14,6 +14,7 @@ from dhmara_baselines.registry import option_names
 from dhmara_baselines.reports import explanation_table
 from dhmara_baselines.reports.explanation_table import Explanation
 from dhmara_baselines.reports.season_record import SeasonRecord
+from dhmara_baselines.reports.tables import crop_table
 from dhmara_cli import arguments
 from dhmara_cli.guard import check_outputs, input_files
 from dhmara_cli.output import json_option, print_json, print_table, printable, progress_bar
@@ -169,15 +170,16 @@ def _bids_on_ray(policy: Policy, address: str | None) -> AbstractContextManager[
 
 def _print_season(title: str, farm: Farm, season: SeasonResult, files: dict[str, Path]) -> None:
     unit = volume_unit(farm)
-    cells = {
-        "Days": str(season.days),
-        "Profit": money(season.profit),
-        f"{farm.product_names[0]} ({product_unit(farm)})": f"{season.yield_t_ha:.2f}",
-    }
+    cells = {"Days": str(season.days), "Profit": money(season.profit)}
+    if not season.crops:
+        cells[f"{farm.product_names[0]} ({product_unit(farm)})"] = f"{season.yield_t_ha:.2f}"
     for resource, name in enumerate(farm.resource_names):
         cells[f"{name} ({volume_unit(farm, resource)})"] = f"{season.resources[resource]:,.0f}"
     cells["Visits"] = f"{season.visits:,}"
     print_table(title, list(cells), [list(cells.values())])
+    if season.crops:
+        header, rows = crop_table({"": season.crops})
+        print_table("The season by crop", header[:1] + header[2:], [row[:1] + row[2:] for row in rows])
     written = ", ".join(map(str, files.values()))
     click.echo(
         printable(f"Wrote {written}. The schedule's amounts are in {unit}: the dose times the field's area.")
@@ -189,12 +191,14 @@ def _print_explanation(when: str, farm: Farm, explanation: Explanation) -> None:
         f"\nThe bids of {when}, before the cost of visits; * marks those that won",
         *explanation_table.bids_table(farm, explanation),
     )
+    if farm.field_crops:
+        print_table("What each crop won that day", *explanation_table.crops_table(farm, explanation))
     print_table(
         "What one more visit would have added to that day's best allocation, net of its cost",
         *explanation_table.machines_table(farm, explanation),
     )
     if explanation.prices is not None:
         print_table(
-            f"The prices that the fields agreed on, in € per {volume_unit(farm)}, on top of water and visits",
+            f"The shadow prices, in € per {volume_unit(farm)}, on top of water and visits",
             *explanation_table.prices_table(explanation.prices),
         )

@@ -3,14 +3,14 @@
 import json
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
-from dhmara_baselines.comparison.season import TRACES, SeasonResult
+from dhmara_baselines.comparison.season import CROP_MEASURES, TRACES, SeasonResult
 from dhmara_baselines.reports.tables import as_csv
 from dhmara_gym import InputError
 from dhmara_gym.errors import unknown
@@ -24,6 +24,7 @@ def checked_season(*values: Any, **named: Any) -> SeasonResult:
     """Make a `SeasonResult` from a file's values, and refuse those that are not finite numbers."""
     season = SeasonResult(*values, **named)
     numbers = [(name, getattr(season, name)) for name in ("year", *MEASURES)]
+    numbers += [(name, crop[name]) for crop in (season.crops or {}).values() for name in CROP_MEASURES]
     for name, value in [*numbers, *(("resources", volume) for volume in season.resources)]:
         if type(value) not in (int, float) or not abs(value) <= sys.float_info.max:
             raise ValueError(f"{name} must be a finite number, not {value!r:.30}")
@@ -48,6 +49,7 @@ class Comparison:
         seasons: For each policy's label, one result for each seed. The first few have traces.
         reference: The label that differences are taken to.
         packages: The versions of the packages that computed it.
+        beside: The comparisons of the same policies and seasons in further crop models, by model.
 
     Example:
         >>> from dhmara_baselines import compare
@@ -65,6 +67,7 @@ class Comparison:
     seasons: dict[str, list[SeasonResult]]
     reference: str
     packages: dict[str, str]
+    beside: dict[str, "Comparison"] = field(default_factory=dict)
 
     @property
     def years(self) -> list[int]:
@@ -125,7 +128,8 @@ class Comparison:
 
         Returns:
             For each label, the mean of each measure, `worst_decile_profit`, `difference` and `gap_closed`.
-            The last is its share of the way from the reference to `hindsight`, if that was run.
+            The last is its share of the way from the reference to `hindsight`, if that was run. On a
+            farm that names its crops, `crops` has the means of each crop.
         """
         hindsight = [label for label, policy in self.policies.items() if policy["name"] == "hindsight"]
         gap = self.difference(hindsight[0])["mean"] if hindsight else 0.0
@@ -137,6 +141,11 @@ class Comparison:
                 "difference": difference,
                 "gap_closed": difference["mean"] / gap if gap > 0 else None,
             }
+            if crops := self._crops(label):
+                rows[label]["crops"] = {
+                    crop: {name: float(np.mean([season[crop][name] for season in crops])) for name in totals}
+                    for crop, totals in crops[0].items()
+                }
         return rows
 
     def to_dict(self) -> dict[str, Any]:
@@ -146,11 +155,19 @@ class Comparison:
             policies[label] = (
                 {measure: self.values(label, measure).tolist() for measure in MEASURES}
                 | {"resources": [list(season.resources) for season in self.seasons[label]]}
+                | ({"crops": self._crops(label)} if "crops" in summary else {})
                 | self.policies[label]
                 | {"summary": summary, "traces": [s.trace for s in self.seasons[label] if s.trace]}
             )
         head = {"format": FORMAT, "version": VERSION, "packages": self.packages, "scenario": self.scenario}
-        run = {"split": self.split, "seeds": self.seeds, "years": self.years, "reference": self.reference}
+        run: dict[str, Any] = {
+            "split": self.split,
+            "seeds": self.seeds,
+            "years": self.years,
+            "reference": self.reference,
+        }
+        if self.beside:
+            run["beside"] = {truth: other.to_dict() for truth, other in self.beside.items()}
         return head | run | {"stations": self.stations, "clustered": self.clustered, "policies": policies}
 
     def write_json(self, path: str | Path) -> None:
@@ -203,6 +220,11 @@ class Comparison:
             f"{path}: has version {stored['version']!r}, and this release reads version {VERSION}"
         )
 
+    def _crops(self, label: str) -> list[dict[str, dict[str, float]]]:
+        """Return a policy's totals by crop in each season, or nothing if any season lacks them."""
+        crops = [season.crops or {} for season in self.seasons[label]]
+        return crops if crops[0] and all(each.keys() == crops[0].keys() for each in crops) else []
+
     def _clusters(self) -> list[str] | None:
         if not self.clustered:
             return None
@@ -216,7 +238,8 @@ class Comparison:
             count = len(stored["seeds"])
             added = stored.get("stations", [""] * count), policy.get("resources", [()] * count)
             columns = stored["years"], *(policy[measure] for measure in MEASURES), traces, *added
-            seasons[label] = [checked_season(*row) for row in zip(*columns, strict=True)]
+            rows = zip(*columns, policy.get("crops", [None] * count), strict=True)
+            seasons[label] = [checked_season(*row) for row in rows]
         policies = {
             label: {key: p[key] for key in ("name", "options")} for label, p in stored["policies"].items()
         }
@@ -232,7 +255,8 @@ class Comparison:
         if unsound := [key for key in sound if not sound[key]]:
             raise ValueError(f"{unsound[0]} has an impossible value")
         run = stored["scenario"], stored["split"], [int(seed) for seed in stored["seeds"]]
-        return cls(*run, policies, seasons, stored["reference"], stored["packages"])
+        beside = {truth: cls._from_dict(other) for truth, other in stored.get("beside", {}).items()}
+        return cls(*run, policies, seasons, stored["reference"], stored["packages"], beside)
 
 
 def interval(

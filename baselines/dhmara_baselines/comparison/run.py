@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from dhmara_baselines.comparison.journal import Journal
 from dhmara_baselines.comparison.results import Comparison
 from dhmara_baselines.comparison.season import SeasonResult
 from dhmara_baselines.comparison.workers import SeasonRunner, SeasonSpec, play_locally
-from dhmara_baselines.policy import Policy
+from dhmara_baselines.policy import Policy, Reference
 from dhmara_baselines.registry import make_policy, option_names
 from dhmara_gym import InputError, Scenario, load_scenario
 from dhmara_gym.allocation.allocator import SOLVERS
@@ -38,6 +40,7 @@ def compare(
     split: str = "test",
     deal_years: bool = False,
     reference: str | None = None,
+    truth: str | Sequence[str] | None = None,
     workers: int | None = None,
     ray: str | None = None,
     journal: str | Path | Journal | None = None,
@@ -55,6 +58,8 @@ def compare(
         split: "test", or "train" for tuning.
         deal_years: Whether to play the recorded years in turn. Otherwise each seed draws a year.
         reference: The label to take differences to; by default `multibid`, or else the first.
+        truth: The crop model that grows the fields, in place of the scenario's own. With several, such as
+            `["lintul2", "aquacrop"]`, the result is that of the first, and the others are in its `beside`.
         workers: The number of processes; by default one for each core. Results do not depend on it.
         ray: "local" or a Ray cluster's address, to play the seasons there.
         journal: A file that keeps finished seasons, so that the same call resumes after an interruption.
@@ -72,18 +77,79 @@ def compare(
     check_count("seed", seed, 0, 2**62)
     workers = cores() if workers is None else workers
     check_count("workers", workers, 1, 1024)
-    loaded = load_scenario(scenario)
-    years = loaded.source(split).real.years
     named = by_label(policies)
     chosen = options_by_label(named, options or {}, solver)
     reference = reference or ("multibid" if "multibid" in named else next(iter(named)))
     if reference not in named:
         raise unknown("reference policy", reference, named)
-
     log = journal if journal is None or isinstance(journal, Journal) else Journal(journal)
-    runner = SeasonRunner.of(
-        loaded, split, {label: _make(named[label], loaded, chosen[label]) for label in named}
-    )
+    scenarios = _by_truth(load_scenario(scenario), truth)
+    runners = [_runner(loaded, split, named, chosen, len(scenarios) > 1) for loaded in scenarios]
+    if any(reference not in runner.policies for runner in runners):
+        raise InputError(f"policy {reference} cannot play in every crop model; choose another reference")
+    total, finished = seasons * sum(len(runner.policies) for runner in runners), 0
+
+    def tell(before: int, done: int) -> None:
+        if progress is not None:
+            progress(before + done, total)
+
+    results = []
+    for runner in runners:
+        loaded, years = runner.scenario, runner.scenario.source(split).real.years
+        specs = [
+            SeasonSpec(label, seed + k, k < TRACED_SEASONS, years[k % len(years)] if deal_years else None)
+            for k in range(seasons)
+            for label in runner.policies
+        ]
+        given = {label: {"name": named[label], "options": chosen[label]} for label in runner.policies}
+        done = _play(runner, specs, given, workers, ray, log, partial(tell, finished))
+        finished += len(specs)
+        results.append(
+            Comparison(
+                scenario=as_json_data(loaded.settings.model_dump(exclude_defaults=True))
+                | {"name": loaded.farm.name, "weather": as_json_data(loaded.settings.weather.model_dump())},
+                split=split,
+                seeds=list(range(seed, seed + seasons)),
+                policies={label: as_json_data(policy) for label, policy in given.items()},
+                seasons={label: [done[spec] for spec in specs if spec.label == label] for label in given},
+                reference=reference,
+                packages=package_versions(),
+            )
+        )
+    further = [loaded.settings.truth for loaded in scenarios[1:]]
+    return replace(results[0], beside=dict(zip(further, results[1:], strict=True)))
+
+
+def _by_truth(scenario: Scenario, truth: str | Sequence[str] | None) -> list[Scenario]:
+    """Return the scenario once for each crop model that is to grow its fields."""
+    if truth is None:
+        return [scenario]
+    models = [truth] if isinstance(truth, str) else list(truth)
+    if not models or len(set(models)) < len(models):
+        raise InputError("truth must name one or more different crop models, such as lintul2 and aquacrop")
+    return [load_scenario(scenario, overrides={"truth": model}) for model in models]
+
+
+def _runner(
+    scenario: Scenario, split: str, named: dict[str, Any], options: dict[str, dict[str, Any]], lenient: bool
+) -> SeasonRunner:
+    """Make the policies. If `lenient`, those that only LINTUL2 can serve are left out of other models."""
+    made = {label: _make(named[label], scenario, options[label]) for label in named}
+    if lenient and scenario.settings.truth != "lintul2":
+        made = {label: policy for label, policy in made.items() if not isinstance(policy, Reference)}
+    return SeasonRunner.of(scenario, split, made)
+
+
+def _play(
+    runner: SeasonRunner,
+    specs: list[SeasonSpec],
+    policies: dict[str, dict[str, Any]],
+    workers: int,
+    ray: str | None,
+    log: Journal | None,
+    progress: Callable[[int], None],
+) -> dict[SeasonSpec, SeasonResult]:
+    """Play the seasons that the journal does not hold yet. `policies` has each one's name and options."""
 
     def play(some: list[SeasonSpec]) -> closing[Any]:  # closing ends the workers, also after an error
         if ray is None:
@@ -92,20 +158,12 @@ def compare(
 
         return closing(play_on_cluster(runner, some, ray))
 
-    seeds = list(range(seed, seed + seasons))
-    specs = [
-        SeasonSpec(
-            label, seed + index, index < TRACED_SEASONS, years[index % len(years)] if deal_years else None
-        )
-        for index in range(seasons)
-        for label in named
-    ]
     done = {}
     if log is not None:
-        own = [label for label in named if not is_built_in(named[label], chosen[label])]  # users' policies
+        own = [label for label, policy in policies.items() if not is_built_in(**policy)]  # users' policies
         digests: dict[str, str] = {}
-        for label in named:
-            digest = fingerprint(loaded, split, named[label], chosen[label])
+        for label, policy in policies.items():
+            digest = fingerprint(runner.scenario, runner.split, **policy)
             # Two agents can differ in what no fingerprint covers, so they never share their seasons.
             digests[label] = f"{digest}-{label}" if label in own and digest in digests.values() else digest
         keys = {spec: _key(digests[spec.label], spec) for spec in specs}
@@ -120,19 +178,8 @@ def compare(
             done[spec] = season
             if log is not None:
                 log.add(keys[spec], season)
-            if progress is not None:
-                progress(len(done), len(specs))
-
-    return Comparison(
-        scenario=as_json_data(loaded.settings.model_dump(exclude_defaults=True))
-        | {"name": loaded.farm.name, "weather": as_json_data(loaded.settings.weather.model_dump())},
-        split=split,
-        seeds=seeds,
-        policies={label: as_json_data({"name": named[label], "options": chosen[label]}) for label in named},
-        seasons={label: [done[spec] for spec in specs if spec.label == label] for label in named},
-        reference=reference,
-        packages=package_versions(),
-    )
+            progress(len(done))
+    return done
 
 
 def _make(name: Any, scenario: Scenario, options: dict[str, Any]) -> Policy:

@@ -23,6 +23,7 @@ from dhmara_baselines.registry import _FromFunction
 from dhmara_baselines.rules.heuristics import NoIrrigation, Random
 from dhmara_gym import Farm, FarmEnv, InputError, Snapshot, View
 
+CROP_MEASURES = ("area", "yield_t_ha", "water_mm", "profit")
 TRACES = ("profit", "water_mm", "rain", "moisture")
 
 Watcher = Callable[[View, float, dict[str, Any]], None]
@@ -44,6 +45,7 @@ class SeasonResult:
         trace: A list of daily values for each of `TRACES`, if a trace was asked for.
         station: Where the weather was recorded. It is empty in results stored by release 0.1.0.
         resources: The volume delivered of each resource. It is empty in those results too.
+        crops: On a farm that names its crops, each crop's `area`, `yield_t_ha`, `water_mm` and `profit`.
     """
 
     year: int
@@ -56,6 +58,7 @@ class SeasonResult:
     trace: dict[str, list[float]] | None = None
     station: str = ""
     resources: tuple[float, ...] = ()
+    crops: dict[str, dict[str, float]] | None = None
 
 
 def play_season(
@@ -194,6 +197,7 @@ def season_result(
 ) -> SeasonResult:
     """Sum up a season that was played until `end`, and whose decisions took `seconds` in all."""
     yields = farm.clients.yields(end.states)
+    income = farm.worth(farm.fields(end.states, end.day))
     return SeasonResult(
         year=end.season.year,
         profit=end.profit,
@@ -205,7 +209,28 @@ def season_result(
         trace=trace,
         station=end.season.station,
         resources=tuple(end.used.tolist()),
+        crops=_by_crop(farm, end, yields, income),
     )
+
+
+def _by_crop(
+    farm: Farm, end: Snapshot, yields: np.ndarray, income: np.ndarray
+) -> dict[str, dict[str, float]] | None:
+    """Sum up the fields of each crop. Its profit is its income, less the cost of its water and visits."""
+    if not farm.field_crops or end.field_cost is None or end.field_water is None:
+        return None
+    crops = {}
+    for crop in dict.fromkeys(farm.field_crops):
+        own = np.array(farm.field_crops) == crop
+        mean_yield = np.average(yields[own], weights=farm.area[own])
+        totals = (
+            farm.area[own].sum(),
+            mean_yield,
+            end.field_water[own].sum(),
+            (income - end.field_cost)[own].sum(),
+        )
+        crops[crop] = dict(zip(CROP_MEASURES, map(float, totals), strict=True))
+    return crops
 
 
 def check_farm(policy: Policy, farm: Farm) -> None:

@@ -55,6 +55,22 @@ def bids_table(farm: Farm, explanation: Explanation) -> HeaderAndRows:
     return [*header, f"Won\n({unit})"], rows
 
 
+def crops_table(farm: Farm, explanation: Explanation) -> HeaderAndRows:
+    """Tabulate, for each crop, the water that it won and what the winning bids expect from it."""
+    header = ["Crop", "Fields\nwatered", "Water\n(mm·ha)", "Expected\nyield (t more)", "Bids won\n(€ more)"]
+    rows = [
+        [
+            crop,
+            f"{own['watered']} of {own['fields']}",
+            f"{own['water_mm']:,.0f}",
+            "-" if own["yield_t"] is None else f"{own['yield_t']:+z,.2f}",
+            f"{own['profit']:+z,.2f}",
+        ]
+        for crop, own in _crops(farm, explanation).items()
+    ]
+    return header, rows
+
+
 def machines_table(farm: Farm, explanation: Explanation) -> HeaderAndRows:
     """Tabulate the capacity, cost and use of each kind of machine."""
     unit = " + ".join(volume_unit(farm, resource) for resource in range(len(farm.resource_names)))
@@ -100,11 +116,33 @@ def as_dict(farm: Farm, explanation: Explanation) -> dict[str, Any]:
         }
         for j, name in enumerate(farm.field_names)
     ]
-    data = {"doses": farm.doses.tolist(), "fields": fields, "machines": _kinds(farm, explanation)}
+    data: dict[str, Any] = {
+        "doses": farm.doses.tolist(),
+        "fields": fields,
+        "machines": _kinds(farm, explanation),
+    }
+    if farm.field_crops:
+        data["crops"] = _crops(farm, explanation)
     if (prices := explanation.prices) is None:
         return data
     days, rents = (prices["first_days"] + 1).tolist(), prices["machines"].tolist()
     return data | {"prices": {"from_day": days, "machines": rents, "budget": prices["budget"]}}
+
+
+def _crops(farm: Farm, explanation: Explanation) -> dict[str, dict[str, Any]]:
+    """Add up, for each crop, how much more the winning bids hold than the bids for no dose."""
+    crops, gain = {}, explanation.gain
+    for crop in dict.fromkeys(farm.field_crops):
+        own = np.flatnonzero(np.array(farm.field_crops) == crop)
+        won, sold = explanation.won[own], farm.clients.main_product[own]
+        crops[crop] = {
+            "fields": len(own),
+            "watered": int(np.count_nonzero(won)),
+            "water_mm": float(farm.volumes[own, won, 0].sum()),
+            "yield_t": None if gain is None else float((gain[own, won, sold] - gain[own, 0, sold]).sum()),
+            "profit": float((explanation.values[own, won] - explanation.values[own, 0]).sum()),
+        }
+    return crops
 
 
 def _kinds(farm: Farm, explanation: Explanation) -> list[dict[str, Any]]:

@@ -9,7 +9,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dhmara_baselines.reports import figures
-from dhmara_baselines.reports.tables import ResultDict, benchmark_tables, caption, summary_table
+from dhmara_baselines.reports.tables import (
+    ResultDict,
+    benchmark_tables,
+    by_truth,
+    caption,
+    crop_table,
+    mean_crops,
+    summary_table,
+    truth_table,
+)
 from dhmara_gym.render.style import house_style
 
 HEAD = """<!DOCTYPE html>
@@ -48,20 +57,41 @@ def comparison_page(result: ResultDict) -> str:
     ]
     parts = [
         HEAD,
-        f"<title>{title}</title>\n<h1>{title}</h1>\n<p>{escape(caption(result))}.</p>",
-        heading(
-            "Means over the seasons", "The worst decile is the mean profit of the poorest tenth of seasons."
-        ),
-        table(*summary_table(result)),
-        *_differences(result),
-        heading("Profit against water", "A large mark is a policy's mean, and a small one a season."),
-        figure(figures.profit_against_water, result, "Profit against water, by policy and season"),
-        *_traces(result),
+        f"<title>{title}</title>\n<h1>{title}</h1>",
+        *_side_by_side(result),
+        *(part for each in by_truth(result).values() for part in _one_comparison(each)),
         heading("What was run", f"Computed with {packages}."),
         table(["Label", "Policy", "Options"], policies, "prose"),
         "</html>\n",
     ]
     return "\n".join(parts)
+
+
+def _side_by_side(result: ResultDict) -> list[str]:
+    if "beside" not in result:
+        return []
+    note = "The same policies played the same seasons in each crop model. Each model's details follow."
+    return [heading("The crop models side by side", note), table(*truth_table(result)), "<hr>"]
+
+
+def _one_comparison(result: ResultDict) -> list[str]:
+    note = f"{caption(result)}. The worst decile is the mean profit of the poorest tenth of seasons."
+    return [
+        heading("Means over the seasons", note),
+        table(*summary_table(result)),
+        *_crops(result),
+        *_differences(result),
+        heading("Profit against water", "A large mark is a policy's mean, and a small one a season."),
+        figure(figures.profit_against_water, result, "Profit against water, by policy and season"),
+        *_traces(result),
+    ]
+
+
+def _crops(result: ResultDict) -> list[str]:
+    if not (crops := mean_crops(result)):
+        return []
+    note = "Yields are dry matter. A crop's profit is its income, less the cost of its water and visits."
+    return [heading("Means by crop", note), table(*crop_table(crops))]
 
 
 def _differences(result: ResultDict) -> list[str]:

@@ -17,8 +17,19 @@ def caption(result: ResultDict) -> str:
     """Say which seasons a comparison played, and what its intervals count."""
     seeds, name = result["seeds"], result["scenario"]["name"]
     text = f"{name}: {len(seeds)} {result['split']} seasons, seeds {seeds[0]} to {seeds[-1]}"
+    if "truth" in result["scenario"] or "beside" in result:
+        text += f", grown by {_truth(result)}"
     years = len(set(zip(result["stations"], result["years"], strict=True)))
     return text + (f"; intervals count {years} years" if result["clustered"] else "")
+
+
+def _truth(result: ResultDict) -> str:
+    return str(result["scenario"].get("truth", "lintul2"))
+
+
+def by_truth(result: ResultDict) -> dict[str, ResultDict]:
+    """Return the comparison in each crop model that was played, by the model's name."""
+    return {_truth(result): result} | dict(result.get("beside", {}))
 
 
 def further_resources(result: ResultDict) -> dict[int, str]:
@@ -59,6 +70,45 @@ def summary_table(result: ResultDict) -> tuple[list[str], list[list[str]]]:
     return header, rows
 
 
+def crop_table(crops: dict[str, dict[str, dict[str, float]]]) -> tuple[list[str], list[list[str]]]:
+    """Tabulate the totals of each crop, which are given by policy and then by crop."""
+    header = ["Crop", "Policy", "Area\n(ha)", "Yield\n(t/ha)", "Water\n(mm)", "Profit\n(€/ha)", "Profit\n(€)"]
+    rows = []
+    for crop in next(iter(crops.values()), {}):
+        for label, by_crop in crops.items():
+            area, harvest, water, profit = (
+                by_crop[crop][k] for k in ("area", "yield_t_ha", "water_mm", "profit")
+            )
+            amounts = map(_amount, (water / area, profit / area, profit))
+            rows.append([crop, label, _amount(area), f"{harvest:.2f}", *amounts])
+    return header, rows
+
+
+def mean_crops(result: ResultDict) -> dict[str, dict[str, dict[str, float]]]:
+    """Return each policy's means by crop. It is empty unless the farm names its crops."""
+    summaries = {label: policy["summary"] for label, policy in result["policies"].items()}
+    return {label: summary["crops"] for label, summary in summaries.items() if "crops" in summary}
+
+
+def truth_table(result: ResultDict) -> tuple[list[str], list[list[str]]]:
+    """Set the policies' ranks, profits and leads in several crop models side by side."""
+    header, rows = (
+        ["Policy"],
+        {label: [label] for each in by_truth(result).values() for label in each["policies"]},
+    )
+    for truth, each in by_truth(result).items():
+        header += [f"{truth}\nrank", f"{truth}\nprofit (€)", f"Over {each['reference']}\n(%, 95% interval)"]
+        summaries = {label: policy["summary"] for label, policy in each["policies"].items()}
+        for label, row in rows.items():
+            if (own := summaries.get(label)) is None:
+                row += [MISSING] * 3
+                continue
+            rank = 1 + sum(other["profit"] > own["profit"] for other in summaries.values())
+            lead = "" if label == each["reference"] else percent_text(own["difference"])
+            row += [str(rank), _amount(own["profit"]), lead]
+    return header, list(rows.values())
+
+
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.1f}"
 
@@ -72,19 +122,28 @@ def percent_text(difference: dict[str, Any]) -> str:
 
 
 def as_csv(result: ResultDict, measures: Sequence[str]) -> str:
-    """Return a comparison as CSV, with one row for each policy and season."""
+    """Return a comparison as CSV, with one row for each crop model, policy and season."""
     text, further = io.StringIO(), further_resources(result)
+    crops = next(iter(mean_crops(result).values()), {})
+    by_crop = [(measure, crop) for crop in crops for measure in ("yield_t_ha", "water_mm", "profit")]
+    with_truth = "truth" in result["scenario"] or "beside" in result
     writer = csv.writer(text)
     header = ["version", "scenario", "split", "policy", "seed", "year", *measures, "packages", "station"]
-    writer.writerow([*header, *(f"used_{name}" for name in further.values())])
+    header += [f"used_{name}" for name in further.values()]
+    writer.writerow([*header, *map("_".join, by_crop), *["truth"] * with_truth])
     run = [result["version"], spreadsheet_text(result["scenario"]["name"]), result["split"]]
     packages = " ".join(f"{package}={version}" for package, version in result["packages"].items())
-    for label, policy in result["policies"].items():
+    played = [(truth, *item) for truth, each in by_truth(result).items() for item in each["policies"].items()]
+    for truth, label, policy in played:
         for k, seed in enumerate(result["seeds"]):
             row = [*run, spreadsheet_text(label), seed, result["years"][k]]
             row += [policy[measure][k] for measure in measures]
             row += [packages, spreadsheet_text(result["stations"][k])]
-            writer.writerow(row + [policy["resources"][k][resource] for resource in further])
+            row += [policy["resources"][k][resource] for resource in further]
+            row += [
+                policy["crops"][k][crop][measure] if "crops" in policy else "" for measure, crop in by_crop
+            ]
+            writer.writerow(row + [spreadsheet_text(truth)] * with_truth)
     return text.getvalue()
 
 
