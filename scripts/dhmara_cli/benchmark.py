@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from dhmara_baselines import Benchmark, benchmark
-from dhmara_baselines.benchmarking.protocol import TASKS
-from dhmara_baselines.benchmarking.run import for_task
+from dhmara_baselines.benchmarking.protocol import SUITES
+from dhmara_baselines.benchmarking.run import by_run, for_task
 from dhmara_baselines.comparison.journal import Journal
 from dhmara_baselines.reports.tables import benchmark_tables
 from dhmara_cli import arguments
@@ -19,8 +19,13 @@ from dhmara_gym.support.files import is_stream
 
 @click.command("benchmark")
 @arguments.policies_options("threshold,rollout")
+@click.option("--suite", default="wheat", type=click.Choice(list(SUITES)), help="Which list of tasks.")
+@click.option("--validation", is_flag=True, help="Play training weather and training farms, for tuning.")
+@click.option("--runs", type=int, metavar="N", help="Join runs 0 to N - 1 of each policy with {run} in it.")
 @click.option("--quick", is_flag=True, help="Play only the first generated seasons of each task.")
-@click.option("--tasks", metavar="A,B", help=f"Some of {', '.join(TASKS)}.")
+@click.option(
+    "--tasks", metavar="A,B", help="Some of the suite's tasks. Their mean is not the suite's score."
+)
 @arguments.workers_option
 @click.option("--out", type=arguments.FILE, metavar="FILE", help="Write the results as JSON.")
 @arguments.report_option
@@ -34,10 +39,13 @@ def command(
     as_json: bool,
     **run: Any,
 ) -> None:
-    """Score policies on the suite of tasks, from none (0) to hindsight (100).
+    """Score policies on a suite of tasks, from none (0) to hindsight (100).
 
-    {task} in a policy's name or path stands for each task's name. While it runs, a command that writes a
-    file keeps the finished seasons in FILE.partial. After an interruption, the same command resumes.
+    On the suite transfer, 100 is the tuned rule threshold.
+
+    {task} in a policy's name or path stands for each task's name, and {run} for the number of a training
+    run. While it runs, a command that writes a file keeps the finished seasons in FILE.partial. After an
+    interruption, the same command resumes.
     """
     writers = [(out, Benchmark.write_json), (report, Benchmark.write_report)]
     files = [(path, write) for path, write in writers if path]
@@ -45,13 +53,18 @@ def command(
     journals = [Path(f"{path}.partial") for path in outputs if not is_stream(path)][:1]
     named = arguments.labelled(policies)
     options = arguments.policy_options(settings, named)
-    chosen = None if tasks is None else [task.strip() for task in tasks.split(",") if task.strip()]
-    names = [for_task(name, task) for name in named.values() for task in TASKS]
+    runs = [name for entry in by_run(named, run["runs"]).values() for name in entry.values()]
+    names = [for_task(name, task) for name in runs for task in SUITES[run["suite"]].tasks]
     check_outputs(outputs + journals, policy_files(names, options))
     with Journal.held(journals[0]) if journals else nullcontext() as journal:
         with progress_bar("Playing seasons") as progress:
             result = benchmark(
-                named, tasks=chosen, options=options, journal=journal, progress=progress, **run
+                named,
+                tasks=arguments.listed(tasks),
+                options=options,
+                journal=journal,
+                progress=progress,
+                **run,
             )
         for path, write in files:
             write(result, path)

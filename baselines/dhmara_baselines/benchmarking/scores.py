@@ -1,13 +1,16 @@
 """This module holds a benchmark's profits, and computes the scores that follow from them."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import MISSING, asdict, dataclass, fields
+from functools import lru_cache
 from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
+from dhmara_baselines.benchmarking.protocol import SUITES
 from dhmara_gym import InputError
 from dhmara_gym.errors import unknown
 from dhmara_gym.support.files import write_text
@@ -15,8 +18,10 @@ from dhmara_gym.support.files import write_text
 FORMAT, VERSION = "dhmara-benchmark", 1
 RESAMPLES = 2000
 
-#: By task, then "anchors" or "policies", then label: the profit in each season.
-Profits = dict[str, dict[str, dict[str, list[float]]]]
+#: Under "anchors" and "policies", each label's profit in each season. A policy with several training runs has
+#: their mean there, and under "runs" one such list for each run.
+TaskProfits = dict[str, dict[str, list[Any]]]
+Profits = dict[str, TaskProfits]  # by task
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,8 @@ class Benchmark:
         recorded: The profits in the recorded test years.
         seconds_per_decision: Each policy's mean computing time for one day.
         packages: The versions of the packages that computed it.
+        suite: "wheat", "crops" or "transfer".
+        validation: Whether training weather and training farms were played in place of the test's.
     """
 
     protocol: int
@@ -38,17 +45,29 @@ class Benchmark:
     recorded: Profits
     seconds_per_decision: dict[str, float]
     packages: dict[str, str]
+    suite: str = "wheat"
+    validation: bool = False
+
+    @property
+    def whole_suite(self) -> bool:
+        """This is true if all of the suite's tasks were played."""
+        return set(self.generated) == set(SUITES[self.suite].tasks)
 
     def scores(self) -> dict[str, np.ndarray]:
-        """Return the score of every season, in the form that rliable takes.
+        """Return the score of every season, averaged over a policy's training runs.
 
         Returns:
             An array of shape (seasons, tasks) for each policy that played all the tasks.
         """
-        return {
-            label: np.column_stack([_by_season(task, label) for task in self.generated.values()])
-            for label in _complete(self.generated)
-        }
+        return {label: self._scores(label).mean(axis=0) for label in _complete(self.generated)}
+
+    def run_scores(self) -> dict[str, np.ndarray]:
+        """Return the score of every training run on every task, in the form that rliable takes.
+
+        Returns:
+            An array of shape (runs, tasks) for each policy that played all the tasks.
+        """
+        return {label: self._scores(label).mean(axis=1) for label in _complete(self.generated)}
 
     def difference(self, policy: str, other: str) -> dict[str, Any]:
         """Estimate how much higher one policy scores than another.
@@ -58,27 +77,31 @@ class Benchmark:
             other: The label of the policy to subtract.
 
         Returns:
-            The `mean` difference in suite score, its paired 95% `interval`, and the `chance` that `policy`
-            earns more than `other` in a season, with ties counted half.
+            The `mean` difference in score, and its 95% `interval` over seasons and runs. `chance` is how
+            often a run of `policy` earns more than a run of `other` in the same season. `improvement` is
+            how often it scores more on a task, which rliable calls the probability of improvement.
         """
-        scores = self.scores()
+        complete = _complete(self.generated)
         for label in (policy, other):
-            if label not in scores:
-                raise unknown("policy with a suite score:", label, scores)
-        lead = scores[policy] - scores[other]
+            if label not in complete:
+                raise unknown("policy with a suite score:", label, complete)
+        ours, theirs = self._scores(policy), self._scores(other)
         resampled = _resampled(self.generated, policy) - _resampled(self.generated, other)
         return {
-            "mean": float(lead.mean()),
+            "mean": float(ours.mean() - theirs.mean()),
             "interval": _interval(resampled.mean(axis=0)),
-            "chance": float((np.sign(lead).mean() + 1) / 2),
+            "chance": _chance(ours, theirs),
+            "improvement": _chance(ours.mean(axis=1), theirs.mean(axis=1)),
         }
 
     def summary(self) -> dict[str, dict[str, Any]]:
-        """Score each policy, on the scale where `none` has 0 and `hindsight` 100.
+        """Score each policy, on the scale where `none` has 0 and the suite's upper reference 100.
 
         Returns:
             For each label, its `score` and `interval`, the same by task in `tasks` and `task_intervals`,
-            all four again under `recorded`, and its `seconds_per_decision`.
+            all four again under `recorded`, and its `seconds_per_decision`. A policy with training runs has
+            their scores in `runs`. The score is the mean over the tasks that were played, so it is the
+            suite's only if `whole_suite` is true.
         """
         return {
             label: _scored(self.generated, label)
@@ -110,9 +133,10 @@ class Benchmark:
         """Return the whole result as the data that `write_json` writes."""
         policies, complete = self.summary(), _complete(self.generated)
         for label in complete:
+            policies[label]["run_scores"] = self._scores(label).mean(axis=1).tolist()
             policies[label]["against"] = {o: self.difference(label, o) for o in complete if o != label}
         head = {"format": FORMAT, "version": VERSION, "policies": policies, "agreement": self.agreement()}
-        return head | asdict(self)
+        return head | {"whole_suite": self.whole_suite, "scale": SUITES[self.suite].anchors} | asdict(self)
 
     def write_json(self, path: str | Path) -> None:
         """Write the whole result as JSON, which `Benchmark.read_json` reads back.
@@ -146,7 +170,8 @@ class Benchmark:
             stored = json.loads(Path(path).read_bytes())
             if (stored["format"], stored["version"]) != (FORMAT, VERSION):
                 raise ValueError(f"this release reads format {FORMAT}, version {VERSION}")
-            result = cls(*(stored[name] for name in cls.__dataclass_fields__))
+            needed = [field.name for field in fields(cls) if field.default is MISSING or field.name in stored]
+            result = cls(**{name: stored[name] for name in needed})
             json.dumps(result.to_dict(), allow_nan=False)  # fails on profits that are missing or no numbers
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
@@ -154,37 +179,67 @@ class Benchmark:
             raise InputError(f"{path}: is not a whole benchmark ({type(error).__name__}: {error})") from None
         return result
 
+    def _scores(self, label: str) -> np.ndarray:
+        """Return a policy's scores, with shape (runs, seasons, tasks)."""
+        return np.stack([_by_season(task, label) for task in self.generated.values()], axis=2)
+
 
 def _complete(profits: Profits) -> list[str]:
     tasks = [task["policies"] for task in profits.values()]
     return [label for label in (tasks[0] if tasks else ()) if all(label in task for task in tasks)]
 
 
-def _gains(task: dict[str, dict[str, list[float]]], label: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return how much more than `none` the policy and `hindsight` earn in each season."""
-    profits = task["policies"][label], task["anchors"]["hindsight"], task["anchors"]["none"]
-    own, best, none = np.array(profits, float)
-    return own - none, best - none
+def _gains(task: TaskProfits, label: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gains over `none` of the policy (runs, seasons), and of the reference at 100 (seasons,)."""
+    runs = task.get("runs", {}).get(label, [task["policies"][label]])
+    anchors = task["anchors"]
+    profits = np.array([*runs, anchors.get("hindsight") or anchors["threshold"]], float)
+    if profits.shape[1:] != np.shape(anchors["none"]):
+        raise ValueError(f"policy {label} and the references have different numbers of seasons")
+    gains = profits - anchors["none"]
+    return gains[:-1], gains[-1]
 
 
-def _by_season(task: dict[str, dict[str, list[float]]], label: str) -> np.ndarray:
-    """Return each season's gain in percent of `hindsight`'s mean gain. Their mean is the score."""
+def _by_season(task: TaskProfits, label: str) -> np.ndarray:
+    """Return each gain (runs, seasons) in percent of the reference's mean gain. Their mean is the score."""
     own, best = _gains(task, label)
     return np.asarray(100 * own / best.mean())
 
 
 def _resampled(profits: Profits, label: str) -> np.ndarray:
-    """Return bootstrap scores of shape (tasks played, RESAMPLES).
+    """Return bootstrap scores of shape (tasks played, RESAMPLES), over both seasons and runs.
 
-    All policies get the same resampled seasons, so that their differences are paired.
+    All policies get the same resampled seasons, so that their differences are paired. Their runs are
+    drawn independently. A drawn run counts on all tasks, since one training may decide them all.
     """
     rows = []
     for index, task in enumerate(profits.values()):
         if label in task["policies"]:
             own, best = _gains(task, label)
-            drawn = np.random.default_rng(index).integers(len(own), size=(RESAMPLES, len(own)))
-            rows.append(100 * own[drawn].sum(axis=1) / np.maximum(best[drawn].sum(axis=1), 1e-9))
+            drawn = np.random.default_rng(index).integers(len(best), size=(RESAMPLES, len(best)))
+            by_run = 100 * own[:, drawn].sum(axis=2) / np.maximum(best[drawn].sum(axis=1), 1e-9)
+            rows.append((_run_weights(len(own), label) * by_run).sum(axis=0))
     return np.array(rows)
+
+
+@lru_cache(maxsize=64)
+def _run_weights(runs: int, label: str) -> np.ndarray:
+    """Return the weight of each run in each resample, with shape (runs, RESAMPLES).
+
+    A plain bootstrap of a few runs is too narrow, because their spread is itself uncertain. So the weights
+    are stretched around their mean until the interval is as wide as that of Student's t.
+    """
+    if runs == 1:
+        return np.ones((1, RESAMPLES))
+    rng = np.random.default_rng(list(label.encode(errors="replace")))
+    shares = rng.multinomial(runs, np.full(runs, 1 / runs), RESAMPLES).T / runs
+    stretch = np.sqrt(runs / (runs - 1)) * stdtrit(runs - 1, 0.975) / ndtri(0.975)
+    return np.asarray(1 / runs + stretch * (shares - 1 / runs))
+
+
+def _chance(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """Return how often an entry of one of our rows exceeds that of one of theirs, with ties counted half."""
+    return float((np.sign(ours[:, None] - theirs[None]).mean() + 1) / 2)
 
 
 def _interval(resampled: np.ndarray) -> list[float]:
@@ -195,7 +250,10 @@ def _scored(profits: Profits, label: str) -> dict[str, Any]:
     played = {name: task for name, task in profits.items() if label in task["policies"]}
     tasks = {name: float(_by_season(task, label).mean()) for name, task in played.items()}
     resampled, whole = _resampled(profits, label), label in _complete(profits)
-    return {
+    runs = {}
+    if whole and any(label in task.get("runs", {}) for task in played.values()):
+        runs["runs"] = np.mean([_by_season(task, label).mean(axis=1) for task in played.values()], 0).tolist()
+    return runs | {
         "score": float(np.mean(list(tasks.values()))) if whole else None,
         "interval": _interval(resampled.mean(axis=0)) if whole else None,
         "tasks": tasks,

@@ -43,7 +43,8 @@ thead th { vertical-align: bottom; border-bottom: 2px solid #1c2430 }
 BENCHMARK_TITLE = "The dhmara-gym benchmark"
 PROFILES_NOTE = (
     "The share of all seasons in which a policy passes a given score. A season's score is its gain "
-    "over none, in percent of hindsight's mean gain on the task, so dry seasons pass 100. Higher is better."
+    "over none, in percent of the upper reference's mean gain on the task, so dry seasons pass 100. "
+    "Higher is better."
 )
 
 

@@ -157,7 +157,11 @@ class TitledTable(NamedTuple):
 
 def benchmark_tables(result: ResultDict) -> list[TitledTable]:
     """Return those of a benchmark's tables that have rows."""
-    return [table for table in (leaderboard(result), differences(result), recorded(result)) if table.rows]
+    return [
+        table
+        for table in (leaderboard(result), differences(result), run_scores(result), recorded(result))
+        if table.rows
+    ]
 
 
 def leaderboard(result: ResultDict) -> TitledTable:
@@ -167,10 +171,20 @@ def leaderboard(result: ResultDict) -> TitledTable:
         [label, *_scores(row, tasks), f"{1000 * row['seconds_per_decision']:.2f}"]
         for label, row in _ranked(result).items()
     ]
+    seasons, (low, high) = "validation" if result["validation"] else "generated", result["scale"]
+    scope = "suite" if result["whole_suite"] else "some tasks, and not the whole, of suite"
     title = (
-        f"Scores on generated seasons, from none (0) to hindsight (100); {kind}protocol {result['protocol']}"
+        f"Scores on {seasons} seasons, from {low} (0) to {high} (100); "
+        f"{scope} {result['suite']}; {kind}protocol {result['protocol']}"
     )
-    return TitledTable(title, [*_header(tasks), "ms per\ndecision"], rows)
+    return TitledTable(title, [*_header(result, tasks), "ms per\ndecision"], rows)
+
+
+def run_scores(result: ResultDict) -> TitledTable:
+    """List the score of each training run, for the policies that have several."""
+    ranked = {label: row["runs"] for label, row in _ranked(result).items() if "runs" in row}
+    rows = [[label, ", ".join(f"{score:.1f}" for score in runs)] for label, runs in ranked.items()]
+    return TitledTable("Training runs", ["Policy", "Each run"], rows)
 
 
 def differences(result: ResultDict) -> TitledTable:
@@ -178,10 +192,10 @@ def differences(result: ResultDict) -> TitledTable:
     ranked, rows = [label for label, row in _ranked(result).items() if row["score"] is not None], []
     for upper, lower in pairwise(ranked):
         lead = result["policies"][upper]["against"][lower]
-        rows.append(
-            [f"{upper} over {lower}", with_interval(lead["mean"], lead["interval"]), f"{lead['chance']:.0%}"]
-        )
-    return TitledTable("Paired differences", ["Policies", "Points\n(95% interval)", "Seasons\nwon"], rows)
+        chances = f"{lead['chance']:.0%}", f"{lead['improvement']:.0%}"
+        rows.append([f"{upper} over {lower}", with_interval(lead["mean"], lead["interval"]), *chances])
+    header = ["Policies", "Points\n(95% interval)", "Seasons\nwon", "Tasks\nwon"]
+    return TitledTable("Paired differences", header, rows)
 
 
 def recorded(result: ResultDict) -> TitledTable:
@@ -193,7 +207,7 @@ def recorded(result: ResultDict) -> TitledTable:
     if agreement["same_order"] is not None:
         title += f", with {agreement['same_order']:.0%} of pairs in the same order"
     rows = [[label, *_scores(row["recorded"], tasks)] for label, row in _ranked(result).items() if tasks]
-    return TitledTable(title, _header(tasks), rows)
+    return TitledTable(title, _header(result, tasks), rows)
 
 
 def _ranked(result: ResultDict) -> dict[str, Any]:
@@ -204,8 +218,9 @@ def _ranked(result: ResultDict) -> dict[str, Any]:
     )
 
 
-def _header(tasks: list[str]) -> list[str]:
-    return ["Policy", "Score\n(95% interval)", *(task.replace("-", "-\n") for task in tasks)]
+def _header(result: ResultDict, tasks: list[str]) -> list[str]:
+    mean = "Score" if result["whole_suite"] else "Mean of these tasks"
+    return ["Policy", f"{mean}\n(95% interval)", *(task.replace("-", "-\n") for task in tasks)]
 
 
 def _scores(row: dict[str, Any], tasks: list[str]) -> list[str]:
