@@ -24,8 +24,8 @@ def check_clients(scenario: ScenarioLike) -> list[str]:
         InputError: A model breaks the protocol. The message names it, the day and the rule.
 
     Example:
-        >>> check_clients("two-resources")
-        []
+        >>> check_clients("two-resources")[0]  # random doses give far more nitrogen than a policy would
+        'Cereal.observe leaves [0, 1], and is cut off; is state_scale too low?'
     """
     loaded = load_scenario(scenario)
     models = [part.model for part in loaded.farm.clients.parts if isinstance(part.model, CheckedModel)]

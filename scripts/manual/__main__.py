@@ -8,11 +8,11 @@ import argparse
 import importlib
 import inspect
 import json
-import logging
 import sys
 from pathlib import Path
 from typing import Any, get_args
 
+from dhmara_baselines.benchmarking.run import without_notes
 from dhmara_gym import InputError
 from dhmara_gym.support.files import check_writable, write_text
 from manual import tables
@@ -44,8 +44,8 @@ def main(words: list[str]) -> None:
 
     if out:
         check_writable(out)
-    logging.getLogger("dhmara_gym").disabled = True  # every pretrained network would comment on every farm
-    result = function(**settings)
+    with without_notes():  # every pretrained network would comment on every farm
+        result = function(**settings)
     if result is None:
         return
     text = json.dumps({"version": 1, "command": " ".join(["python -m manual", *words])} | result) + "\n"

@@ -175,11 +175,11 @@ def test_a_fields_bids_share_their_futures():
 
 def test_an_exact_terminal_value_makes_a_short_horizon_exact():
     env = on_day("farm", 80)
-    view, wheat = env.view(), env.farm.clients.take(np.arange(20).repeat(4))
+    view = env.view()
 
     def still_to_come(fields):
-        rainfed = RolloutSpec(fields.day, view.forecast.point()[None, 10:], np.empty((0, 80, 1)))
-        final, _ = roll_out(wheat, fields.state, rainfed)
+        rainfed = RolloutSpec(fields.day, view.forecast.point()[None, 10:], np.empty((0, len(fields), 1)))
+        final, _ = roll_out(fields.clients, fields.state, rainfed)
         return 2.2 * (final[0] - fields.state)[:, 5]
 
     options = {"base_policy": "none", "forecast": "point"}

@@ -56,9 +56,12 @@ def random_soil(rng):
     return Soil(**dict(zip(names, contents, strict=True)), **limits)
 
 
+NUMBERS = [name for name, value in Crop() if isinstance(value, float) and name != "last_watering"]  # of growth
+
+
 def random_crop(rng):
     """Every number within 30% of wheat's, and tables of any length."""
-    numbers = {name: value * rng.uniform(0.7, 1.3) for name, value in Crop() if isinstance(value, float)}
+    numbers = {name: getattr(Crop(), name) * rng.uniform(0.7, 1.3) for name in NUMBERS}
     numbers["base_temperature"] = rng.uniform(-2, 4)
     points, temperatures = rng.integers(1, 17, 2)
     root = rng.uniform(0, 0.35, points)
@@ -172,7 +175,7 @@ def test_the_kernels_shortcuts_for_fields_of_one_age_change_nothing(crop, seed):
     assert final[:, GRAIN].max() > 1
 
 
-@pytest.mark.parametrize("name", [name for name, value in Crop() if isinstance(value, float)])
+@pytest.mark.parametrize("name", NUMBERS)
 def test_every_crop_parameter_has_an_effect(name):
     weather = wageningen().window(1989, 58, 240)
     weather[:60, -1] += 3  # a lush spring, for self-shading, and then a drought
