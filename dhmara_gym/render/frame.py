@@ -83,7 +83,7 @@ def volume_unit(farm: Farm, resource: int = 0) -> str:
 
 
 def product_unit(farm: Farm) -> str:
-    """Return the unit of the first product."""
+    """Return the unit of the fields' yields."""
     return next((part.model.units[1] for part in farm.clients.parts if part.model.units), "per ha")
 
 

@@ -22,7 +22,6 @@ from dhmara_gym.render.frame import Frame, Pooling, dose_unit, money
 WIDTH, HEIGHT, DPI = 1280, 720, 100
 RAIN_STEP = 20  # mm by which the rain's axis grows
 MOST_TILES, MOST_NAMES = 2000, 48  # the map groups fields above the first, and numbers them above the second
-GROWING, RIPE = "#0b5d3b", style.YELLOW  # a crop's colours on the map
 POINTS = 0.72  # typographic points in a pixel
 MOST_LABELS = 16  # on an axis of the timetable
 LETTER, LINE = 6.5, 12  # a letter's width and a line's height, in pixels
@@ -38,8 +37,9 @@ class Picture:
             self._figure.text(0.045, 0.94, style.short(farm.name, 28), size=18, weight="bold")
             self._date = self._figure.text(0.975, 0.94, "", size=15, ha="right")
             self._rain = _Rain(self._axes(880, 462, 368, 80), farm.days)
-            self._panels: list[_FieldMap | _Timetable | _Rain | _Profit] = [
-                _FieldMap(self._axes(56, 88, 700, 550), self._axes(64, 654, 340, 14), farm),
+            fields = _TrueMap if farm.outlines else _Tiles
+            self._panels: list[_Tiles | _TrueMap | _Timetable | _Rain | _Profit] = [
+                fields(self._axes(56, 88, 700, 550), self._axes(64, 654, 340, 14), farm),
                 _Timetable(self._axes(880, 88, 368, 290), farm),
                 self._rain,
                 _Profit(self._axes(880, 626, 368, 76)),
@@ -114,8 +114,8 @@ class _Profit:
         self._bars[2].set_facecolor(style.INK if frame.profit >= 0 else style.VERMILION)
 
 
-class _FieldMap:
-    """This panel shows a tile for each field, in the scenario's order.
+class _Tiles:
+    """This panel shows a tile for each field of a farm without a map, in the scenario's order.
 
     A tile's colour is the soil's moisture, its disc is the crop, and a black border marks a visit.
     """
@@ -153,9 +153,7 @@ class _FieldMap:
             numbers = [f"#{row * columns * size + 1}" for row in marked]
             axes.set_yticks([(row + 0.5) * cell[1] for row in marked], numbers, size=8)
             axes.tick_params(length=0)
-        axes.figure.colorbar(self._soil, scale, orientation="horizontal").set_label(
-            style.MOISTURE_LABEL, size=9
-        )
+        style.add_moisture_scale(self._soil, scale)
         _add_key(scale)
 
     def update(self, frame: Frame) -> None:
@@ -166,18 +164,34 @@ class _FieldMap:
         self._soil.set_array(pooling.mean(np.nan_to_num(fields.moisture).clip(0, 1)))
         self._crops.set(
             sizes=(grown * self._diameter) ** 2,
-            facecolor=np.where(growing, to_rgba(GROWING), to_rgba(RIPE)),
+            facecolor=np.where(growing, to_rgba(style.GROWING), to_rgba(style.RIPE)),
             edgecolor=np.where(growing, to_rgba("white"), to_rgba(style.INK)),
         )
         visited = np.unique([visit.client // pooling.size for visit in frame.visits]).astype(int)
         self._borders.set_verts(list(self._outlines[visited]))
 
 
+class _TrueMap:
+    """This panel shows the fields of a farm with a map in their true shapes."""
+
+    def __init__(self, axes: Axes, scale: Axes, farm: Farm) -> None:
+        from dhmara_gym.render.field_shapes import FieldShapes  # it brings in shapely
+
+        self._shapes = FieldShapes(axes, farm.outlines, farm.field_names, farm.field_crops)
+        self.artists = self._shapes.artists
+        axes.set_title("Fields (a crop's mark grows as it develops)")
+        self._shapes.add_day_key(scale)
+
+    def update(self, frame: Frame) -> None:
+        """Show a day."""
+        self._shapes.show_day(frame.fields, [visit.client for visit in frame.visits])
+
+
 def _add_key(scale: Axes) -> None:
     marks = {
-        "Young crop": Line2D([], [], ls="", marker="o", ms=5, color=GROWING),
-        "Nearly ripe": Line2D([], [], ls="", marker="o", ms=11, color=GROWING),
-        "Finished": Line2D([], [], ls="", marker="o", ms=11, mfc=RIPE, mec=style.INK),
+        "Young crop": Line2D([], [], ls="", marker="o", ms=5, color=style.GROWING),
+        "Nearly ripe": Line2D([], [], ls="", marker="o", ms=11, color=style.GROWING),
+        "Finished": Line2D([], [], ls="", marker="o", ms=11, mfc=style.RIPE, mec=style.INK),
         "Visited today": Line2D([], [], ls="", marker="s", ms=11, mfc="none", mec="black", mew=2),
     }
     scale.legend(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from dhmara_gym.errors import InputError
@@ -16,6 +17,7 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 PURPLE, SKY, YELLOW = "#cc79a7", "#56b4e9", "#f0e442"
 INK, GREY, PALE = "#1c2430", "#66707c", "#eceff2"
+GROWING, RIPE = "#0b5d3b", YELLOW  # a crop's colours on a map
 
 MOISTURE = LinearSegmentedColormap.from_list(
     "moisture", ["#7a4412", "#d9ac63", "#f1ead8", "#8fc0e0", "#2569ad"]
@@ -53,6 +55,11 @@ def house_style() -> Iterator[None]:
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not support")
         yield
+
+
+def add_moisture_scale(soil: Any, scale: Axes) -> None:
+    """Draw the colour bar of `soil`, a collection that is coloured by moisture, along the axes `scale`."""
+    scale.figure.colorbar(soil, scale, orientation="horizontal").set_label(MOISTURE_LABEL, size=9)
 
 
 def short(name: str, length: int) -> str:

@@ -62,16 +62,21 @@ def as_text(frame: Frame) -> str:
     )
     width = max(len("field"), *(len(farm.field_names[j]) for j in shown))
     rain = frame.rain[-1] if frame.day else 0.0
+    yields, sold = farm.clients.yields(fields.state), farm.clients.main_product
+    crops = farm.field_crops or [farm.product_names[product] for product in sold]
+    mixed = len(set(crops)) > 1
+    product = "yield" if mixed else farm.product_names[sold[0]]
+    crop_width = max(len("crop"), *(len(crops[j]) for j in shown))
+    crop_column = f"{{:{crop_width}}}  " if mixed else ""
     lines = [
         f"{farm.name}  {frame.date}  day {frame.day}  rain {rain:.1f} mm  profit {frame.profit:,.0f}",
-        f"{'field':{width}}  {'moisture':10}  grown  {farm.product_names[0]:>6.6}  visits",
+        f"{'field':{width}}  {crop_column.format('crop')}{'moisture':10}  grown  {product:>6.6}  visits",
     ]
     for j in shown:
         bar = "#" * round(10 * min(max(fields.moisture[j], 0), 1))
-        growth = f"{min(fields.development[j], 1):5.0%}  {fields.products[j, 0]:6.2f}"
-        lines.append(
-            f"{farm.field_names[j]:{width}}  {bar:.<10}  {growth}  {'; '.join(visited.get(j, []))}".rstrip()
-        )
+        growth = f"{min(fields.development[j], 1):5.0%}  {yields[j]:6.2f}"
+        field = f"{farm.field_names[j]:{width}}  {crop_column.format(crops[j])}"
+        lines.append(f"{field}{bar:.<10}  {growth}  {'; '.join(visited.get(j, []))}".rstrip())
     if len(shown) < len(fields):
         lines.append(f"and {len(fields) - len(shown):,} more fields")
     return "".join("".join(c if c.isprintable() else " " for c in line) + "\n" for line in lines)

@@ -1,4 +1,7 @@
-"""This module draws one season: the fields' moisture and visits, the deliveries, the rain and the profit."""
+"""This module draws one season: the fields' moisture and visits, the deliveries, the rain and the profit.
+
+A farm that has a map also gets that, as it was on the season's busiest day.
+"""
 
 import math
 from pathlib import Path
@@ -15,6 +18,7 @@ from dhmara_gym.support.files import atomic_path
 
 MAX_NAMES = 40
 MAX_RESOURCES = 3
+WIDTH, MAP_HEIGHT = 11, 7.2  # inches
 
 
 def write_figure(record: SeasonRecord, title: str, path: str | Path) -> None:
@@ -23,7 +27,7 @@ def write_figure(record: SeasonRecord, title: str, path: str | Path) -> None:
     resources = min(len(record.farm.resource_names), MAX_RESOURCES)
     edges = dates.date2num(record.dates[0]) + np.arange(len(record.visits) + 1)
     with style.house_style(), atomic_path(path) as scratch:
-        figure = Figure((11, 8.2 + 1.3 * resources), layout="constrained")
+        figure = Figure((WIDTH, 8.2 + 1.3 * resources), layout="constrained")
         figure.suptitle(style.short(title, 90), size=14, weight="bold")
         heights = [4.4, *[1] * resources, 1, 1.2]
         fields, *deliveries, rain, profit = figure.subplots(len(heights), sharex=True, height_ratios=heights)
@@ -41,7 +45,26 @@ def write_figure(record: SeasonRecord, title: str, path: str | Path) -> None:
         profit.xaxis.set_major_locator(dates.AutoDateLocator() if len(edges) > 10 else dates.DayLocator())
         profit.xaxis.set_major_formatter(dates.DateFormatter("%d %b"))
         figure.align_ylabels()
+        if record.farm.outlines:
+            _add_map(figure, record)
         figure.savefig(scratch, dpi=110)
+
+
+def _add_map(figure: Figure, record: SeasonRecord) -> None:
+    """Make the figure taller, and draw the map of the busiest day under its other panels."""
+    from dhmara_gym.render.field_shapes import FieldShapes  # it brings in shapely
+
+    assert record.busiest is not None
+    farm, (day, fields) = record.farm, record.busiest
+    figure.set_figheight(figure.get_figheight() + MAP_HEIGHT)
+    share = MAP_HEIGHT / figure.get_figheight()
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    axes = figure.add_axes((0.08, 0.13 * share, 0.84, 0.8 * share))
+    shapes = FieldShapes(axes, farm.outlines, farm.field_names, farm.field_crops)
+    shapes.show_day(fields, [visit.client for visit in record.visits[day]])
+    shapes.add_day_key(figure.add_axes((0.2, 0.085 * share, 0.31, 0.02 * share)))
+    date, which = record.dates[day], "the busiest day" if record.visits[day] else "the first day"
+    axes.set_title(f"The fields on the morning of {which}, {date.day} {date:%B}")
 
 
 def _draw_fields(axes: Axes, record: SeasonRecord, edges: np.ndarray) -> None:

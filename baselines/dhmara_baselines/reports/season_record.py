@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dhmara_gym import FarmEnv, View
+from dhmara_gym import FarmEnv, FieldBatch, View
 from dhmara_gym.allocation.plan import Visit
 from dhmara_gym.render.frame import Pooling, date_of
 from dhmara_gym.support.files import atomic_path, spreadsheet_text
@@ -23,6 +23,7 @@ class SeasonRecord:
         moisture: The morning's moisture in each group of fields; NaN once all of the group are ripe.
         rain: The day's rain in mm, averaged over the fields.
         rewards: The day's reward.
+        busiest: The first of the days with the most visits, counted from 0, and the fields that morning.
         year: The season's year, which is known once the season is over.
     """
 
@@ -33,12 +34,15 @@ class SeasonRecord:
         self.moisture: list[np.ndarray] = []
         self.rain: list[float] = []
         self.rewards: list[float] = []
+        self.busiest: tuple[int, FieldBatch] | None = None
 
     def watch(self, view: View, reward: float, info: dict[str, Any]) -> None:
         """Note the day that has just been played."""
         growing = self.pooling.any(view.fields.active)
         self.moisture.append(np.where(growing, self.pooling.mean(view.fields.moisture), np.nan))
         self.visits.append(self._env.schedule())
+        if self.busiest is None or len(self.visits[-1]) > len(self.visits[self.busiest[0]]):
+            self.busiest = len(self.visits) - 1, self.farm.fields(view.fields.state.copy(), view.day)
         self.rain.append(float(info["rain"].mean()))
         self.rewards.append(reward)
         self.year = info.get("year", 0)
@@ -49,7 +53,7 @@ class SeasonRecord:
         return [date_of(self.farm, self.year, day + 1) for day in range(len(self.visits))]
 
     def write_schedule(self, path: str | Path) -> None:
-        """Write a CSV row for each visit. FeatureColumns count from 1.
+        """Write a CSV row for each visit. Slots count from 1.
 
         `amount` is a volume of the first resource: for water, mm·ha. Further resources get columns
         of their own.
