@@ -10,7 +10,7 @@ import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.colors import to_rgba
+from matplotlib.colors import to_rgba_array
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
@@ -87,12 +87,13 @@ class FieldShapes:
 
     def show_day(self, fields: FieldBatch, visited: Sequence[int]) -> None:
         """Show the soil's moisture, each crop's development, and a border around the `visited` fields."""
-        growing, grown = fields.active[:, None], np.nan_to_num(fields.development).clip(0, 1)
+        grown = np.nan_to_num(fields.development).clip(0, 1)
+        stage = np.where(fields.active, grown > 0, 2)
         self._soil.set_array(np.nan_to_num(fields.moisture).clip(0, 1))
         self._marks.set(
-            sizes=(np.where(grown > 0, 0.4 + 0.6 * grown, 0) * self._diameters) ** 2,
-            facecolor=np.where(growing, to_rgba(style.GROWING), to_rgba(style.RIPE)),
-            edgecolor=np.where(growing, to_rgba("white"), to_rgba(style.INK)),
+            sizes=((0.4 + 0.6 * grown) * self._diameters) ** 2,
+            facecolor=to_rgba_array(["white", style.GROWING, style.RIPE])[stage],
+            edgecolor=to_rgba_array([style.GROWING, "white", style.INK])[stage],
         )
         self._borders.set_paths([self._paths[row] for row in sorted(set(visited))])
 
@@ -101,10 +102,16 @@ class FieldShapes:
         style.add_moisture_scale(self._soil, scale)
         handles = [
             *(Line2D([], [], ls="", marker=m, ms=8, color=style.GROWING) for m in MARKS[: len(self._crops)]),
+            Line2D([], [], ls="", marker="o", ms=6, mfc="white", mec=style.GROWING),
             Line2D([], [], ls="", marker="o", ms=9, mfc=style.RIPE, mec=style.INK),
             Line2D([], [], ls="", marker="s", ms=11, mfc="none", mec="black", mew=2),
         ]
-        labels = [*(f" {style.short(crop, 12)}" for crop in self._crops), " finished", " visited today"]
+        labels = [
+            *(f" {style.short(crop, 12)}" for crop in self._crops),
+            " not up yet",
+            " finished",
+            " visited today",
+        ]
         layout: dict[str, Any] = {
             "columnspacing": 0.8,
             "handletextpad": 0,

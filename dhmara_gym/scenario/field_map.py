@@ -37,7 +37,7 @@ CROP_KEYS = (
 )
 CATEGORY_KEYS = "category", "categorie", "gewascategorie", "catgewascategorie"
 NOT_A_FIELD = re.compile(
-    r"(landschapselement|natuurterrein|sloot|sloten|greppel|houtwal|houtsingel|bos|poel|erf|"
+    r"(landschapselement|natuurterrein|sloot|sloten|greppel|houtwal|houtsingel|bos(?! ui| peen)|poel|erf|"
     r"landscape (element|feature)|ditch|ditche|hedge|hedgerow|pond|forest|woodland|tree wood forest|"
     r"road|farmyard|building)(s|en)?\b"
 )

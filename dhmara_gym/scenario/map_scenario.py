@@ -46,20 +46,20 @@ CROP_WORDS = {
     "early-maize": r"\bearly (maize|corn)\b",
     "potato": r"\bpotato|aardappel",
     "sugar-beet": r"\bsugar ?beet|suikerbiet|\bbieten suiker|\bbeets? sugar|^(beets?|biet(en)?)$",
-    "maize": r"\b(maize|corn)\b|mais\b",
+    "maize": r"\b(maize|corn)\b|mais\b|\bmaisk",
     "wheat": r"\bwheat\b|tarwe\b",
 }
-OTHER_CROPS = r"\bsweet potato|\bzoete aardappel|\bcorn salad"
-#: Each station's longitude and latitude, to the nearest tenth of a degree.
+OTHER_CROPS = r"\bsweet potato|\bzoete aardappel|aardappel\w* zoete|\bcorn salad"
+#: Each station's rough longitude and latitude.
 PLACES = {
     "wageningen": (5.7, 52.0),
-    "champion": (-101.7, 40.5),
+    "champion": (-101.7, 40.4),
     "iowa": (-93.8, 42.0),
     "cordoba": (-64.2, -31.4),
     "tunis": (10.2, 36.8),
 }
 NEAR, SAME_CLIMATE = 300, 700  # km from a station
-#: The day on which each crop emerges at each station, and the day by which it is harvested. They are our choice.
+#: Our choice, for each station, of the day on which a crop emerges and the day by which it is harvested.
 CALENDARS = {
     "wageningen": {"wheat": (95, 260), "potato": (135, 285), "maize": (130, 305), "beet": (115, 305)},
     "champion": {"wheat": (110, 260), "potato": (140, 280), "maize": (135, 295), "beet": (125, 295)},
@@ -123,7 +123,7 @@ def scenario_from_map(path: Path, flow: float = FLOW, hours: float = HOURS) -> t
         f"[[machines]]  # assumed: enough to give every field {USUAL_DOSE} mm in {ROUND_DAYS} days\n"
         f'name = "reel"\ncount = {machines}\nflow = {flow:g}  # m³/h\nhours = {hours:g}  # of pumping a day\n'
         "visit_cost = 16  # € for moving it to a field",
-        "# An area is in hectares. An outline is in metres east and north of the map's centre, and is only drawn.",
+        "# Areas are in hectares. Outlines are in metres east and north of the centre, and only drawn.",
     ]
     for parcel, crop in zip(found.parcels, crops, strict=True):
         tables += _field_tables(parcel, crop, weather, largest)
@@ -231,7 +231,7 @@ def _parcel_notes(parcels: tuple[Parcel, ...], crops: list[str | None], largest:
 
 
 def _field_tables(parcel: Parcel, crop: str | None, weather: str, largest: float) -> Iterator[str]:
-    """Yield a `[[fields]]` table for each strip of a parcel. Its texts are printable, and so fit a comment."""
+    """Yield a `[[fields]]` table for each strip of a parcel. Its texts are already single lines."""
     comment = f"the map says {parcel.crops[0]!r}" if parcel.crops else "the map gives no crop"
     if crop is None:
         comment = f"CHECK: {comment}; choose from {', '.join(CROPS)}, and set the product"

@@ -27,7 +27,7 @@ from dhmara_gym.support.files import is_stream, write_text
     "--flow",
     type=click.FloatRange(5, 10_000),
     metavar="M3/H",
-    help="With --map: a machine's flow, by default 80. Parcels that are too large for it are cut into strips.",
+    help="With --map: a machine's flow, by default 80. A parcel too large for it is cut into strips.",
 )
 @click.option(
     "--hours",

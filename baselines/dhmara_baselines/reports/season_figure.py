@@ -63,7 +63,7 @@ def _add_map(figure: Figure, record: SeasonRecord) -> None:
     shapes = FieldShapes(axes, farm.outlines, farm.field_names, farm.field_crops)
     shapes.show_day(fields, [visit.client for visit in record.visits[day]])
     shapes.add_day_key(figure.add_axes((0.2, 0.085 * share, 0.31, 0.02 * share)))
-    date, which = record.dates[day], "the busiest day" if record.visits[day] else "the first day"
+    date, which = record.dates[day], "the busiest day" if record.visits[day] else "a day without visits"
     axes.set_title(f"The fields on the morning of {which}, {date.day} {date:%B}")
 
 

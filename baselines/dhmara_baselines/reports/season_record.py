@@ -23,7 +23,8 @@ class SeasonRecord:
         moisture: The morning's moisture in each group of fields; NaN once all of the group are ripe.
         rain: The day's rain in mm, averaged over the fields.
         rewards: The day's reward.
-        busiest: The first of the days with the most visits, counted from 0, and the fields that morning.
+        busiest: The day with the most visits, counted from 0, and the fields that morning. Of several
+            such days, it is the one on which the growing crops had developed furthest.
         year: The season's year, which is known once the season is over.
     """
 
@@ -35,13 +36,16 @@ class SeasonRecord:
         self.rain: list[float] = []
         self.rewards: list[float] = []
         self.busiest: tuple[int, FieldBatch] | None = None
+        self._busiest_rank = -1, 0.0
 
     def watch(self, view: View, reward: float, info: dict[str, Any]) -> None:
         """Note the day that has just been played."""
         growing = self.pooling.any(view.fields.active)
         self.moisture.append(np.where(growing, self.pooling.mean(view.fields.moisture), np.nan))
         self.visits.append(self._env.schedule())
-        if self.busiest is None or len(self.visits[-1]) > len(self.visits[self.busiest[0]]):
+        rank = len(self.visits[-1]), float(view.fields.development @ view.fields.active)
+        if rank > self._busiest_rank:
+            self._busiest_rank = rank
             self.busiest = len(self.visits) - 1, self.farm.fields(view.fields.state.copy(), view.day)
         self.rain.append(float(info["rain"].mean()))
         self.rewards.append(reward)
