@@ -48,7 +48,7 @@ class FieldShapes:
     def __init__(
         self, axes: Axes, outlines: Sequence[Sequence[Any]], names: Sequence[str], crops: Sequence[str]
     ) -> None:
-        width, height = axes.bbox.size * 72 / axes.figure.dpi
+        width, height = np.array(axes.bbox.size) * 72 / axes.figure.dpi
         axes.set(xlim=(0, width), ylim=(0, height), xticks=[], yticks=[], frame_on=False)
         shapes = _on_page(axes, outlines, width, height)
         self._axes, self._paths = axes, [_path(shape) for shape in shapes]
@@ -78,7 +78,7 @@ class FieldShapes:
                 labels.append(
                     axes.text(x, y, text, size=TEXT, rotation=angle, ha="center", va="center", bbox=backing)
                 )
-        self._marks = axes.scatter(*centres.T, s=0, linewidths=line / 3)
+        self._marks = axes.scatter(centres[:, 0], centres[:, 1], s=0, linewidths=line / 3)
         marks = [MarkerStyle(mark) for mark in MARKS]
         paths = [mark.get_path().transformed(mark.get_transform()) for mark in marks]
         paths = [Path(path.vertices / np.ptp(path.vertices), path.codes) for path in paths]  # equally wide

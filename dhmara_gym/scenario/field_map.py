@@ -93,16 +93,21 @@ def read_map(path: Path) -> ParcelMap:
 
 
 def strips(shape: Any, largest: float) -> list[Any]:
-    """Cut a shape along its length into equal strips of at most `largest` hectares.
+    """Cut a shape along its length into equal strips of at most `largest` hectares."""
+    return [strip for part, count in parts_to_cut(shape, largest) for strip in _cut(part, count)]
 
-    The separate parts of a shape that is too large are cut one by one. Slivers stay with the largest part.
+
+def parts_to_cut(shape: Any, largest: float) -> list[tuple[Any, int]]:
+    """Return the parts of a shape that are cut one by one, each with its number of strips.
+
+    A shape of at most `largest` hectares stays whole. In a larger one, slivers stay with the largest part.
     """
     if shape.area <= largest * HECTARE:
-        return [shape]
+        return [(shape, 1)]
     main, *others = sorted(polygons(shape), key=lambda part: -part.area)
     main = shapely.MultiPolygon([main, *filter(_is_sliver, others)])
     parts = [main, *(part for part in others if not _is_sliver(part))]
-    return [strip for part in parts for strip in _cut(part, math.ceil(part.area / HECTARE / largest))]
+    return [(part, math.ceil(part.area / HECTARE / largest)) for part in parts]
 
 
 def polygons(shape: Any) -> list[Any]:
@@ -145,7 +150,8 @@ def _read_json(path: Path, notes: list[str]) -> Any:
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
+        legacy = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        text = data.decode("utf-8", "surrogateescape").translate(legacy)  # a stray byte spoils only itself
         notes.append(
             "the map is not UTF-8, and was read as Windows-1252; if names look wrong, save it as UTF-8"
         )
@@ -229,7 +235,7 @@ def _line(value: Any) -> str:
     if type(value) not in (str, int):
         return ""
     text = unicodedata.normalize("NFC", str(value).strip()[: 10 * MOST_LETTERS])
-    text = re.sub("[\ufeff\u200b\xad]", "", text)
+    text = re.sub("[\ufeff\u200b\u200d\xad]", "", text)
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:MOST_LETTERS]
 
 

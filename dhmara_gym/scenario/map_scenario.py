@@ -19,6 +19,7 @@ from dhmara_gym.scenario.field_map import (
     Parcel,
     ParcelMap,
     first_few,
+    parts_to_cut,
     plain_words,
     polygons,
     read_map,
@@ -92,7 +93,7 @@ def scenario_from_map(path: Path, flow: float = FLOW, hours: float = HOURS) -> t
     """
     found = read_map(path)
     largest = flow * hours / CUBIC_METRES_PER_MM_HA / USUAL_DOSE
-    count = sum(math.ceil(parcel.area / largest) for parcel in found.parcels)
+    count = sum(sum(count for _, count in parts_to_cut(parcel.shape, largest)) for parcel in found.parcels)
     if count > limits.MAX_MAP_FEATURES:
         biggest = max(found.parcels, key=lambda parcel: parcel.area)
         raise InputError(

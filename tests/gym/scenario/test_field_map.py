@@ -183,6 +183,7 @@ def test_other_forms_of_a_map_read_the_same():
     for form in (
         *(text.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         named(polygon([[*point, height] for height, point in enumerate(ring())])),
+        text.encode().replace(b'"gewas"', b'"note": "\xe9", "gewas"'),
         named(polygon(ring()[::-1])) | {"crs": crs},
         named({"type": "MultiPolygon", "coordinates": [[ring()], [], [ring()]]}),
         named({"type": "GeometryCollection", "geometries": [point, polygon()]}),
