@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 from matplotlib.figure import Figure
 
-from dhmara_baselines.reports import figures
+from dhmara_baselines.reports import farm_map, figures
 from dhmara_baselines.reports.tables import (
     ResultDict,
     benchmark_tables,
@@ -59,6 +59,7 @@ def comparison_page(result: ResultDict) -> str:
     parts = [
         HEAD,
         f"<title>{title}</title>\n<h1>{title}</h1>",
+        *_map(result),
         *_side_by_side(result),
         *(part for each in by_truth(result).values() for part in _one_comparison(each)),
         heading("What was run", f"Computed with {packages}."),
@@ -66,6 +67,15 @@ def comparison_page(result: ResultDict) -> str:
         "</html>\n",
     ]
     return "\n".join(parts)
+
+
+def _map(result: ResultDict) -> list[str]:
+    if not farm_map.has_map(result):
+        return []
+    return [
+        heading("The farm", "The fields in their true shapes, coloured by crop."),
+        figure(farm_map.crop_map, result, "A map of the fields and their crops"),
+    ]
 
 
 def _side_by_side(result: ResultDict) -> list[str]:
