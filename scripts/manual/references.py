@@ -8,12 +8,13 @@ from dhmara_baselines.benchmarking import protocol
 from dhmara_baselines.comparison.fingerprint import package_versions
 from dhmara_baselines.comparison.journal import Journal
 from dhmara_baselines.rules import tuning
-from dhmara_gym.scenario.load import TASKS
+from dhmara_gym.scenario.load import MIXED_FARMS, TASKS
 from dhmara_gym.support.files import write_text
 
 THRESHOLDS_FILE = Path(tuning.__file__).with_name(tuning.TUNED_FILE)
 PLAIN_SEASONS = {"paper": 48, "farm": 48, "large-farm": 12}  # these go without seedbed watering
 TUNING_SEASONS = PLAIN_SEASONS | dict.fromkeys(TASKS, 32) | dict.fromkeys(protocol.TEST_FARMS, 16)
+TUNING_SEASONS |= dict.fromkeys(MIXED_FARMS, 64)
 
 
 def reference_profits(out: Path = protocol.REFERENCES_FILE) -> None:

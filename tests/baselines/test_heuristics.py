@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dhmara_baselines import make_policy, play_season
-from dhmara_baselines.rules.tuning import TUNING_SEED
+from dhmara_baselines.rules.trials import TUNING_SEED
 from dhmara_gym import FarmEnv, load_scenario
 
 

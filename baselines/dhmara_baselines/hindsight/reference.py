@@ -10,11 +10,13 @@ from functools import partial
 
 import numpy as np
 
+from dhmara_baselines.bidding.priced import PricedBids
 from dhmara_baselines.bidding.rollout import Rollout
 from dhmara_baselines.hindsight.plan_search import PlanSearch, priced_plans
-from dhmara_baselines.policy import Reference
+from dhmara_baselines.policy import Policy, Reference
 from dhmara_gym import Farm, FarmEnv, Forecast, InputError, Snapshot, View
 from dhmara_gym.clients.rules import BasePolicy
+from dhmara_gym.crop.fields import Lintul2Fields
 from dhmara_gym.simulation.base_policies import best_guess
 from dhmara_gym.simulation.foresight import KnownWeather
 from dhmara_gym.simulation.simulator import Simulator
@@ -24,6 +26,8 @@ from dhmara_gym.weather.climate import Climate, RecordedRain, SeasonKey
 
 class Hindsight(Reference):
     """This reference plays rollout bids under the real weather, then improves that plan by local search.
+
+    On a farm that names its crops it also plays `priced-bids` under the real weather, and keeps the better plan.
 
     Args:
         farm: The farm to play on.
@@ -48,6 +52,7 @@ class Hindsight(Reference):
             Rollout, base_policy=base_policy, forecast="point", machine_price=machine_price, solver=solver
         )
         self._planner(farm)  # checks the options
+        self._solver = solver
         self._start: Snapshot | None = None
         self._plan: np.ndarray | None = None
 
@@ -76,11 +81,16 @@ class Hindsight(Reference):
         known, rollout = replay.known, self._planner(replay.known.farm)
         certain = Climate((SeasonKey("", 0),), known.weather[None], RecordedRain())
 
-        def rollout_bids(view: View) -> np.ndarray:
-            return rollout.act(replace(view, forecast=Forecast(certain, view.day, np.empty(0))))
+        def foreseeing(policy: Policy) -> tuple[np.ndarray, float]:
+            return replay.play(
+                lambda view: policy.act(replace(view, forecast=Forecast(certain, view.day, np.empty(0))))
+            )
 
-        plan, profit = replay.play(rollout_bids)
+        plan, profit = foreseeing(rollout)
         if self._several_starts:
+            if self.farm.field_crops and _only_lintul2(self.farm):  # one base policy cannot suit all crops
+                priced = PricedBids(replace(known.farm, reading_error=0.0), samples=1, solver=self._solver)
+                plan, profit = max((plan, profit), foreseeing(priced), key=lambda start: start[1])
             idle, rainfed = replay.follow(np.zeros_like(plan))
             starts = [(plan, profit), (idle, rainfed)]
             if np.isfinite(self.farm.budget).any():
@@ -93,6 +103,10 @@ class Hindsight(Reference):
                 break
             plan, profit = trial, earned
         return plan
+
+
+def _only_lintul2(farm: Farm) -> bool:
+    return all(isinstance(part.model, Lintul2Fields) for part in farm.clients.parts)
 
 
 class SeasonReplay:

@@ -2,15 +2,18 @@
 
 import json
 import logging
+from collections.abc import Mapping, Sequence
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
-from dhmara_baselines.comparison.season import play_season
 from dhmara_baselines.rules.heuristics import Threshold
-from dhmara_gym import FarmEnv, Scenario, load_scenario, random_scenario
+from dhmara_baselines.rules.trials import Trials, one_by_one, side_by_side
+from dhmara_gym import Farm, Scenario, load_scenario, random_scenario
 
-TUNING_SEED = 2**31  # far from the seeds that comparisons use
+ThresholdSettings = dict[str, Any]  # keyword arguments for `Threshold`
+
 TUNED_FILE = "tuned_thresholds.json"
 FIRST_GUESS = {"trigger": 0.4, "start": 0.0, "stop": 0.8, "rain_credit": 0.0}
 GRID: dict[str, list[float]] = {
@@ -21,15 +24,21 @@ GRID: dict[str, list[float]] = {
     "seedbed": [False, True],
     "pacing": [0.0, 0.5, 1.0, 1.5, 2.5],
 }
-PLAIN = {"seedbed": False, "pacing": 0.0}  # the rule without its two refinements
+# On a farm that names its crops, some are not worth any water, and others need it almost until harvest.
+BY_CROP = ("trigger", "level", "start", "stop")
+CROP_GRID: dict[str, list[float]] = {
+    "trigger": [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0],
+    "stop": [0.6, 0.7, 0.8, 0.9, 0.95, 1.0],
+    "start": [0.0, 0.1, 0.2, 0.3, 0.45],
+    "priority": [],  # its values depend on the order so far
+}
+PLAIN: ThresholdSettings = {"seedbed": False, "pacing": 0.0}  # the rule without its two refinements
 
 
 def tune_threshold(
-    scenario: Scenario, seasons: int, fixed: dict[str, float] | None = None
-) -> dict[str, float]:
-    """Find the settings of `Threshold` with the best mean profit, by coordinate search on a grid.
-
-    It searches one setting at a time, until none improves.
+    scenario: Scenario, seasons: int, fixed: ThresholdSettings | None = None
+) -> ThresholdSettings:
+    """Find the settings of `Threshold` with the best mean profit on a scenario's training seasons.
 
     Args:
         scenario: The scenario whose training years are played in turn.
@@ -39,34 +48,67 @@ def tune_threshold(
     Returns:
         The settings, as keyword arguments for `Threshold`.
     """
-    env, source = FarmEnv(scenario), scenario.source("train")
-    years = (None,) if source.is_generated else source.real.years
-    if np.isinf(scenario.farm.budget).all():
-        fixed = {"pacing": 0.0} | (fixed or {})
-    levels = len(scenario.farm.doses)
-    grid = {
-        key: values
-        for key, values in (GRID | {"level": list(range(1, levels))}).items()
-        if key not in (fixed or {})
-    }
-    profits: dict[tuple[float, ...], float] = {}
+    trials = side_by_side if scenario.farm.field_crops else one_by_one
+    return search_threshold(scenario.farm, trials(scenario, seasons), fixed)
 
-    def profit(settings: dict[str, float]) -> float:
-        key = tuple(settings.values())
-        if key not in profits:
-            policy = Threshold(scenario.farm, **settings)  # type: ignore[arg-type]
-            played = (
-                play_season(env, policy, TUNING_SEED + i, year=years[i % len(years)]) for i in range(seasons)
-            )
-            profits[key] = float(np.mean([season.profit for season in played]))
-        return profits[key]
 
-    best, before = FIRST_GUESS | PLAIN | {"level": levels // 2} | (fixed or {}), None
+def search_threshold(farm: Farm, trials: Trials, fixed: ThresholdSettings | None = None) -> ThresholdSettings:
+    """Search the settings of `Threshold` on a grid, one at a time, until none improves.
+
+    On a farm that names its crops, each crop has its own `BY_CROP` settings, and the crops have an order.
+
+    Args:
+        farm: The farm to tune for.
+        trials: A function that returns the mean profit of each of some policies. It never gets one twice.
+        fixed: The settings that are given, and so are not searched.
+
+    Returns:
+        The settings, as keyword arguments for `Threshold`.
+    """
+    fixed = ({"pacing": 0.0} if np.isinf(farm.budget).all() else {}) | (fixed or {})
+    grid: dict[str, Sequence[Any]] = {**GRID, "level": range(1, len(farm.doses))}
+    best: ThresholdSettings = FIRST_GUESS | PLAIN | {"level": len(farm.doses) // 2}
+    if farm.field_crops:
+        grid, best = grid | CROP_GRID, best | _first_guess_by_crop(farm, best)
+    best, before = best | fixed, None
+    coordinates = [
+        (key, crop)
+        for key in grid
+        if key not in fixed
+        for crop in (best[key] if key in (*BY_CROP, "priority") and farm.field_crops else [None])
+    ]
+    profits: dict[str, float] = {}
     while best != before:
         before = best
-        for key, values in grid.items():
-            best = max([best, *(best | {key: value} for value in values)], key=profit)
+        for key, crop in coordinates:
+            candidates = [best, *(best | {key: value} for value in _values(best, key, crop, grid[key]))]
+            new = {repr(settings): settings for settings in candidates if repr(settings) not in profits}
+            if new:
+                profits.update(zip(new, trials([Threshold(farm, **x) for x in new.values()]), strict=True))
+            best = max(candidates, key=lambda settings: profits[repr(settings)])
     return best
+
+
+def _first_guess_by_crop(farm: Farm, shared: ThresholdSettings) -> ThresholdSettings:
+    """Start from watering each crop until its own last stage, and from serving the dearest crop first."""
+    stops = farm.fields(farm.initial_states, 0).last_watering.tolist()
+    price = dict(zip(farm.field_crops, farm.field_price.tolist(), strict=True))
+    return {key: dict.fromkeys(price, shared[key]) for key in BY_CROP} | {
+        "stop": dict(zip(farm.field_crops, stops, strict=True)),
+        "priority": sorted(price, key=lambda crop: -price[crop]),
+    }
+
+
+def _values(settings: ThresholdSettings, key: str, crop: str | None, grid: Sequence[Any]) -> Sequence[Any]:
+    """List the values to try for one setting, which change only what concerns `crop` if one is given."""
+    if crop is None:
+        return grid
+    if key != "priority":
+        return [settings[key] | {crop: value} for value in grid]
+    # The crop moves to every place. Or the list ends before it, so that the rest go by dryness alone.
+    others = [other for other in settings[key] if other != crop]
+    moved = [[*others[:place], crop, *others[place:]] for place in range(len(others) + 1)]
+    return [*moved, others[: [*settings[key], crop].index(crop)]]
 
 
 def shipped_scenario(name: str) -> Scenario:
@@ -77,37 +119,37 @@ def shipped_scenario(name: str) -> Scenario:
 
 def tuned_threshold(
     scenario: Scenario,
-    trigger: float | None = None,
-    level: int | None = None,
-    start: float | None = None,
-    stop: float | None = None,
+    trigger: float | Mapping[str, float] | None = None,
+    level: int | Mapping[str, int] | None = None,
+    start: float | Mapping[str, float] | None = None,
+    stop: float | Mapping[str, float] | None = None,
     rain_credit: float | None = None,
     seedbed: bool | None = None,
     pacing: float | None = None,
+    priority: Sequence[str] | None = None,
 ) -> Threshold:
     """Make a `Threshold` policy, and tune the settings that are not given on the training years.
 
-    The built-in wheat scenarios and the benchmark's come tuned. Any other is tuned here, on 8 to 30 seasons.
-    If one of the first five settings is given, `seedbed` and `pacing` are off unless they are given too.
+    The built-in crop scenarios and the benchmark's come tuned. Any other is tuned here, on 8 to 30 seasons.
+    If one of the first five settings is given, the last three are off unless they are given too.
 
     Args:
         scenario: The scenario to tune for.
-        trigger, level, start, stop, rain_credit, seedbed, pacing: As for `Threshold`.
+        trigger, level, start, stop, rain_credit, seedbed, pacing, priority: As for `Threshold`.
 
     Returns:
         The tuned policy.
     """
     given = {"trigger": trigger, "level": level, "start": start, "stop": stop, "rain_credit": rain_credit}
     fixed = {key: value for key, value in given.items() if value is not None}
-    extras = {
-        key: value for key, value in {"seedbed": seedbed, "pacing": pacing}.items() if value is not None
-    }
-    fixed = (PLAIN | fixed if fixed else {}) | extras
+    refinements = {"seedbed": seedbed, "pacing": pacing, "priority": priority}
+    extras = {key: value for key, value in refinements.items() if value is not None}
+    fixed = (PLAIN | {"priority": ()} | fixed if fixed else {}) | extras
     stored = json.loads((resources.files(__package__) / TUNED_FILE).read_text(encoding="utf-8"))["scenarios"]
     name = scenario.farm.name
     if name in stored and scenario.settings == shipped_scenario(name).settings:
         settings = stored[name] | fixed
-    elif len(fixed) == len(given) + len(PLAIN):
+    elif len(fixed) == len(given) + len(refinements):
         settings = fixed
     else:
         logging.getLogger("dhmara_gym").warning("tuning policy threshold on the training seasons of %r", name)
