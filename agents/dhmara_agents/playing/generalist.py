@@ -1,4 +1,4 @@
-"""This module plays the generalist, one value network for any wheat farm.
+"""This module plays the generalist, one value network for any farm of LINTUL2 fields.
 
 The network estimates the value of a field's state and the shadow price of the farm's water budget.
 """
@@ -13,7 +13,6 @@ from dhmara_agents.playing.generalist_inputs import (
     Scarcity,
     after_doses,
     crop_features,
-    network_inputs,
 )
 from dhmara_agents.playing.inference import Weights, perceptron
 from dhmara_agents.playing.stored import StoredNetwork
@@ -29,7 +28,7 @@ PRICE_UNIT = 0.05  # t per mm·ha, for an output of 1
 def dose_values(weights: Weights, inputs: np.ndarray, doses: np.ndarray) -> np.ndarray:
     """Return the profit still to come after each dose, less the dose's share of the budget.
 
-    The result has shape (fields, doses) and is in tonnes of the crop per hectare.
+    The result has shape (fields, doses) and is in tonnes of each field's crop per hectare.
     """
     after = after_doses(inputs, doses)
     outputs = perceptron(weights, after.reshape(-1, after.shape[2])).reshape(len(inputs), -1, 2)
@@ -46,7 +45,7 @@ class Generalist(BiddingPolicy):
         self.weights, self.about = stored.weights, stored.about
         self._scarcity, self._filter = Scarcity(farm), MoistureFilter(farm)
         self._doses, self._cost = farm.doses[:, 0].astype(np.float32), farm.volumes @ farm.resource_price
-        self._euros = farm.area[:, None] * farm.product_price[0]
+        self._euros = (farm.area * farm.field_price)[:, None]
 
     def caveats(self, scenario: Scenario) -> list[str]:
         return conditions.outside_training(self.about, scenario)
@@ -64,7 +63,7 @@ class Generalist(BiddingPolicy):
         """Return today's network inputs before any dose, with a row for each field."""
         self._fields, weather = self._filter.estimate(view), view.forecast.point()
         self._expected, rows = weather[0], crop_features(self._fields, weather)
-        return network_inputs(rows, self._scarcity.summary(rows, view.budget[0]))
+        return self._scarcity.network_inputs(self._fields, rows, self._scarcity.summary(rows, view.budget[0]))
 
     def bids(self, view: View) -> Bids:
         tonnes = dose_values(self.weights, self.inputs(view), self._doses) * self._fields.active[:, None]
@@ -91,8 +90,10 @@ class GeneralistInRollout:
         summary = self._scarcity.summary(crop_features(view.fields, weather), view.budget[0])
 
         def later(fields: FieldBatch) -> np.ndarray:
-            inputs = network_inputs(crop_features(fields, weather[fields.day - today :]), summary)
-            return dose_values(self.weights, inputs, doses.astype(np.float32)) * self.farm.product_price[0]
+            rows = crop_features(fields, weather[fields.day - today :])
+            inputs = self._scarcity.network_inputs(fields, rows, summary)
+            price = self.farm.product_price[fields.clients.main_product, None]
+            return dose_values(self.weights, inputs, doses.astype(np.float32)) * price
 
         return later
 

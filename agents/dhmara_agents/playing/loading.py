@@ -23,7 +23,7 @@ def load_pretrained(name: str, farm: Farm, solver: str = "auto") -> Policy:
 
 
 def pretrained_generalist() -> StoredNetwork:
-    """Return the shipped network for any wheat farm."""
+    """Return the shipped generalist, which was trained on wheat farms."""
     return StoredNetwork.load(PRETRAINED / "generalist.npz")
 
 

@@ -12,6 +12,7 @@ from dhmara_agents.playing.generalist_inputs import INPUTS
 from dhmara_agents.playing.inference import TIME_AND_WEATHER
 from dhmara_gym import Farm, InputError
 from dhmara_gym.clients.batch import UNNAMED
+from dhmara_gym.crop.features import CROP_FEATURES
 from dhmara_gym.support.files import atomic_path
 
 FORMAT, VERSION = "dhmara-policy", 1
@@ -73,7 +74,7 @@ class StoredNetwork:
         """Return why this network cannot be played on any farm, or None if it is sound."""
         try:
             shapes = self._shapes()
-        except (KeyError, TypeError, ValueError):
+        except (AttributeError, KeyError, TypeError, ValueError):
             return "its header does not say what kind of network it is, and for which farm"
         for name, shape in shapes.items():
             if name not in self.weights:
@@ -97,6 +98,9 @@ class StoredNetwork:
             raise TypeError("feature_names")
         if self.kind == "generalist":
             np.array(list(dict(self.about["ranges"]).values()), float).reshape(len(self.about["ranges"]), 2)
+        for traits in self.about.get("crops", {}).values():
+            if not all(isinstance(x, int | float) for low, high in traits.values() for x in (low, high)):
+                raise TypeError("crops")
         features, levels = int(farm["field_features"]), len(farm["doses"])
         resources = np.array(farm["doses"], float).reshape(levels, -1).shape[1]
         inputs, outputs, scalars = {
@@ -114,9 +118,15 @@ class StoredNetwork:
 
     def mismatch(self, farm: Farm) -> str | None:
         """Return why this network does not fit a farm, or None. The number of fields never matters."""
-        if self.kind == "generalist":  # it takes any doses and prices, and checks for wheat itself
+        if self.kind == "generalist":  # it takes any doses and prices, and checks for LINTUL2 itself
             return None
         trained, here = self.about["farm"], describe(farm)
+        named = set(CROP_FEATURES) <= set(map(str, trained.get("feature_names", ())))
+        if named != (set(CROP_FEATURES) <= set(here["feature_names"])):
+            return (
+                f"it was trained on {trained['name']!r}, which {'names' if named else 'does not name'} its "
+                f"crops, so the observations of {farm.name!r} have other features and scales"
+            )
         keys = ["field_features", "doses", *(["prices"] if self.kind == "value" else [])]
         for key in keys:
             if trained[key] != here[key]:

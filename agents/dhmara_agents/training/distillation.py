@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch.nn.functional import smooth_l1_loss
 
-from dhmara_agents.playing.conditions import widen_ranges
+from dhmara_agents.playing.conditions import CropRanges, widen_crops, widen_ranges
 from dhmara_agents.playing.generalist import PRICE_UNIT, Generalist
 from dhmara_agents.playing.generalist_inputs import INPUTS, LIMITED, after_doses
 from dhmara_agents.playing.loading import pretrained_generalist
@@ -23,6 +23,7 @@ from dhmara_agents.training.value_network import ValueNetwork
 from dhmara_baselines import Policy, make_policy
 from dhmara_baselines.benchmarking.run import without_notes
 from dhmara_baselines.bidding.priced import PricedBids
+from dhmara_baselines.rules.tuning import last_waterings
 from dhmara_gym import FarmEnv, InputError, Scenario, random_scenario
 from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.support.files import write_bytes
@@ -36,7 +37,7 @@ MOST_EXAMPLES = 2_000_000  # the oldest go first
 
 
 class BidExamples(NamedTuple):
-    """Each of these n examples is a field on some day. Values are in tonnes of the crop per hectare."""
+    """Each of these n examples is a field on some day. Values are in tonnes of its crop per hectare."""
 
     inputs: np.ndarray  # (n, INPUTS)
     dose_values: np.ndarray  # (n, s) as `generalist.dose_values` should give it
@@ -72,7 +73,8 @@ def label_season(scenario: Scenario, network: StoredNetwork, seed: int, by_rule:
     )
     player: Policy = student
     if by_rule:
-        player = make_policy("threshold", scenario, trigger=0.3, level=1, start=0, stop=0.8, rain_credit=1)
+        stop = last_waterings(farm) or 0.8
+        player = make_policy("threshold", scenario, trigger=0.3, level=1, start=0, stop=stop, rain_credit=1)
     env.reset(seed=seed)
     teacher.reset(seed)
     examples, over = [], False
@@ -85,8 +87,8 @@ def label_season(scenario: Scenario, network: StoredNetwork, seed: int, by_rule:
             budget_price = np.full(len(euros), bids.prices.budget)
             example = (
                 student.inputs(view),
-                euros / farm.product_price[0],
-                budget_price / farm.product_price[0],
+                euros / farm.field_price[:, None],
+                budget_price / farm.field_price,
             )
             examples.append([column[growing].astype(np.float32) for column in example])
         over = env.step(player.act(view))[2]
@@ -101,12 +103,13 @@ class Distillation:
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
         lintul2_of(scenario.farm.clients, "generalist")
-        if scenario.farm.product_price[0] <= 0:
-            raise InputError("generalist counts in tonnes of the crop, so the crop needs a price above 0")
+        if scenario.farm.field_price.min() <= 0:
+            raise InputError("generalist counts in tonnes of the crop, so every crop needs a price above 0")
         self.settings = settings
         self.scenario = scenario
         self.examples: BidExamples | None = None
         self.ranges: dict[str, list[float]] = {}
+        self.crops: CropRanges = {}
         if settings.random_farms:
             self.network = ValueNetwork(len(INPUTS), settings.width, outputs=2)
         else:
@@ -117,18 +120,20 @@ class Distillation:
 
     def export(self) -> StoredNetwork:
         """Return the network as it stands."""
-        about = {"farm": describe(self.scenario.farm), "ranges": self.ranges}
+        about = {"farm": describe(self.scenario.farm), "ranges": self.ranges, "crops": self.crops}
         return StoredNetwork("generalist", self.network.export(), about)
 
     def save(self, folder: Path) -> None:
         """Write a checkpoint."""
         state, examples = io.BytesIO(), [torch.as_tensor(column) for column in self.examples or ()]
-        torch.save([self.network.state_dict(), self.optimiser.state_dict(), examples, self.ranges], state)
+        learned = self.network.state_dict(), self.optimiser.state_dict()
+        torch.save([*learned, examples, self.ranges, self.crops], state)
         write_bytes(folder / "state.pt", state.getvalue())
 
     def load(self, folder: Path) -> None:
         """Continue from a checkpoint."""
-        network, optimiser, examples, self.ranges = torch.load(folder / "state.pt", weights_only=True)
+        network, optimiser, examples, self.ranges, *crops = torch.load(folder / "state.pt", weights_only=True)
+        self.crops = crops[0] if crops else {}  # release 0.2.0 did not keep them
         self.network.load_state_dict(network)
         self.optimiser.load_state_dict(optimiser)
         self.examples = BidExamples(*(column.numpy() for column in examples))
@@ -143,6 +148,7 @@ class Distillation:
             parts.append(label_season(scenario, network, seed + len(parts), by_rule=untrained))
             gathered += len(parts[-1].inputs)
             self.ranges, self.doses = widen_ranges(self.ranges, scenario), scenario.farm.doses[:, 0]
+            self.crops = widen_crops(self.crops, scenario)
         columns = zip(*([self.examples] if self.examples else []), *parts, strict=True)
         self.examples = BidExamples(*(np.concatenate(column)[-MOST_EXAMPLES:] for column in columns))
         if untrained:

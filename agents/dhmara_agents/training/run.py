@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from dhmara_agents.playing.conditions import conditions_of
+from dhmara_agents.playing.conditions import conditions_of, widen_crops
 from dhmara_agents.playing.loading import from_stored
 from dhmara_agents.training.settings import TrainSettings, settings_for
 from dhmara_baselines import MultiBid, Policy, play_season
@@ -200,7 +200,8 @@ def _run(
                     "steps": steps,
                 }
                 about["conditions"] = conditions_of(scenario)
-                if stored is not None:
+                if stored is not None:  # a learner that played other farms has listed its own crops
+                    about["crops"] = stored.about.get("crops") or widen_crops({}, scenario)
                     replace(stored, about=stored.about | about).save(folder.path / "policy.npz")
                 else:
                     _copy_model(checkpoint, folder.path)

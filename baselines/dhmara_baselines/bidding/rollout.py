@@ -11,13 +11,14 @@ from dhmara_baselines.bidding.shadow_prices import PriceEstimator
 from dhmara_baselines.policy import HasCaveats, for_today
 from dhmara_baselines.rules.lookup import find_terminal_value
 from dhmara_gym import Farm, InputError, Scenario, View
-from dhmara_gym.clients.rules import BasePolicy
+from dhmara_gym.clients.rules import BasePolicy, Rule, TwoRules
 from dhmara_gym.errors import unknown
 from dhmara_gym.simulation.base_policies import best_guess, no_more_water
 from dhmara_gym.support.arguments import check_count, check_number
 from dhmara_gym.support.limits import MAX_SAMPLES
 
 FORECASTS = ("sampled", "point")
+CROP_TRIGGERS = (0.6, 0.8)  # other crops suffer in moister soil than wheat, for which the rules have 0.4
 
 
 class Rollout(MultiBid):
@@ -28,7 +29,8 @@ class Rollout(MultiBid):
     Args:
         farm: The farm to play on.
         base_policy: As for `MultiBid`. By default it is the rule that suits the fleet or "none", whichever
-            has the higher projected profit at the season's start.
+            has the higher projected profit at the season's start. On a farm that names its crops, the
+            rule is also tried with higher triggers.
         samples: The number of weather futures that are drawn each day.
         forecast: "sampled", or "point" for the single best guess.
         machine_price: The € per unit of future delivery, on top of the resource's price. By default it is
@@ -62,6 +64,8 @@ class Rollout(MultiBid):
         self._candidates: list[BasePolicy] = (
             [self.base_policy, no_more_water(farm)] if base_policy is None else []
         )
+        if base_policy is None and farm.field_crops:
+            self._candidates += _with_higher_triggers(self.base_policy)
         self._has_chosen = False
         check_count("samples", samples, 1, MAX_SAMPLES)
         if forecast not in FORECASTS:
@@ -133,3 +137,11 @@ class Rollout(MultiBid):
             return whole
         value = for_today(self.terminal_value, view)
         return replace(whole, futures=whole.futures[:, : self.horizon], terminal_value=value)
+
+
+def _with_higher_triggers(base_policy: BasePolicy) -> list[BasePolicy]:
+    """Return a rule with each of `CROP_TRIGGERS` that is higher than its own."""
+    if isinstance(base_policy, TwoRules):
+        return [replace(base_policy, divisible=rule) for rule in _with_higher_triggers(base_policy.divisible)]
+    assert isinstance(base_policy, Rule)
+    return [replace(base_policy, trigger=x) for x in CROP_TRIGGERS if x > base_policy.trigger]

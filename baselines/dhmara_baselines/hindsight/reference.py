@@ -27,7 +27,7 @@ from dhmara_gym.weather.climate import Climate, RecordedRain, SeasonKey
 class Hindsight(Reference):
     """This reference plays rollout bids under the real weather, then improves that plan by local search.
 
-    On a farm that names its crops it also plays `priced-bids` under the real weather, and keeps the better plan.
+    On a farm that names its crops it plays `priced-bids` in the same way, and keeps the better plan.
 
     Args:
         farm: The farm to play on.

@@ -46,7 +46,7 @@ class Threshold(Policy):
         seedbed: Also give the smallest dose to a sown field that is too dry to emerge.
         pacing: How strongly a budget is saved for later. At 1, half the budget is kept while half the
             development until `stop` is still ahead. At 0, none is kept.
-        priority: The crops whose fields are served first, in that order. The other crops share the last place.
+        priority: The crops whose fields are served first, in that order. The others share the last place.
     """
 
     def __init__(

@@ -89,12 +89,17 @@ def search_threshold(farm: Farm, trials: Trials, fixed: ThresholdSettings | None
     return best
 
 
+def last_waterings(farm: Farm) -> dict[str, float]:
+    """Return each crop's `last_watering` as a `stop` for `Threshold`. It is empty if no crop is named."""
+    stops = farm.fields(farm.initial_states, 0).last_watering.tolist()
+    return dict(zip(farm.field_crops, stops, strict=False))
+
+
 def _first_guess_by_crop(farm: Farm, shared: ThresholdSettings) -> ThresholdSettings:
     """Start from watering each crop until its own last stage, and from serving the dearest crop first."""
-    stops = farm.fields(farm.initial_states, 0).last_watering.tolist()
     price = dict(zip(farm.field_crops, farm.field_price.tolist(), strict=True))
     return {key: dict.fromkeys(price, shared[key]) for key in BY_CROP} | {
-        "stop": dict(zip(farm.field_crops, stops, strict=True)),
+        "stop": last_waterings(farm),
         "priority": sorted(price, key=lambda crop: -price[crop]),
     }
 
