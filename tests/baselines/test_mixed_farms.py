@@ -116,7 +116,9 @@ def test_rollout_chooses_a_higher_trigger_for_maize_and_potato():
 
 
 def test_hindsight_earns_most_on_a_mixed_farm(mixed):
-    env = FarmEnv(mixed | {"resources": [{"price": 2, "budget": 900}]})
+    fields = [group | {"emergence_day": 140} for group in mixed["fields"]]
+    short = {"fields": fields, "season": {"start_day": 140, "end_day": 215}}
+    env = FarmEnv(mixed | short | {"resources": [{"price": 2, "budget": 500}]})
     options = {"hindsight": {}, "priced-bids": {"samples": 8}, "rollout": {"samples": 4}, "generalist": {}}
     profits = [play_season(env, make_policy(p, env, **o), 0, year=1976).profit for p, o in options.items()]
     assert profits[0] > max(profits[1:])

@@ -28,6 +28,7 @@ SHARES: tuple[float, ...] = (0.7, 1.5)  # a rule's mm a day, as multiples of the
 # The development between which a rule waters. A start of −1 waters a seedbed too.
 WINDOWS: tuple[tuple[float, float], ...] = ((-1, 0.8), (0, 0.5), (0, 0.7), (0, 0.9), (0.3, 0.8), (0.5, 0.8))
 # Other crops than wheat need water for longer, and a dear crop may take far more than its fair share.
+# On training weather, no other shares or windows that we tried did better.
 MIXED_SHARES = (0.7, 1.5, 3.0)
 MIXED_WINDOWS = ((-1, 0.9), (0, 0.6), (0, 0.8), (0, 1.0), (0.3, 0.9), (0.5, 0.9))
 USABLE_FLEET, USABLE_BUDGET = 0.65, 0.9  # mean demand must leave room for the dry futures

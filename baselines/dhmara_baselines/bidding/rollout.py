@@ -141,7 +141,7 @@ class Rollout(MultiBid):
 
 def _with_higher_triggers(base_policy: BasePolicy) -> list[BasePolicy]:
     """Return a rule with each of `CROP_TRIGGERS` that is higher than its own."""
-    if isinstance(base_policy, TwoRules):
-        return [replace(base_policy, divisible=rule) for rule in _with_higher_triggers(base_policy.divisible)]
-    assert isinstance(base_policy, Rule)
-    return [replace(base_policy, trigger=x) for x in CROP_TRIGGERS if x > base_policy.trigger]
+    rule = base_policy.divisible if isinstance(base_policy, TwoRules) else base_policy
+    assert isinstance(rule, Rule)
+    raised = [replace(rule, trigger=trigger) for trigger in CROP_TRIGGERS if trigger > rule.trigger]
+    return [TwoRules(x, base_policy.others) if isinstance(base_policy, TwoRules) else x for x in raised]

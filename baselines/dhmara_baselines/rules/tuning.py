@@ -148,7 +148,7 @@ def tuned_threshold(
     given = {"trigger": trigger, "level": level, "start": start, "stop": stop, "rain_credit": rain_credit}
     fixed = {key: value for key, value in given.items() if value is not None}
     refinements = {"seedbed": seedbed, "pacing": pacing, "priority": priority}
-    extras = {key: value for key, value in refinements.items() if value is not None}
+    extras: ThresholdSettings = {key: value for key, value in refinements.items() if value is not None}
     fixed = (PLAIN | {"priority": ()} | fixed if fixed else {}) | extras
     stored = json.loads((resources.files(__package__) / TUNED_FILE).read_text(encoding="utf-8"))["scenarios"]
     name = scenario.farm.name
