@@ -83,7 +83,7 @@ def test_dear_water_loses_nothing_and_other_clients_are_refused(name):
     dear = load_scenario("farm", overrides={"resources": [{"price": 50}]})
     result = compare(dear, ["none", name], 2, split="train", workers=1)
     assert (result.values(name) >= 0.99 * result.values("none")).all()
-    with pytest.raises(InputError, match="wheat alone"):
+    with pytest.raises(InputError, match="LINTUL2 fields alone"):
         make_policy(name, load_scenario("tiny"))
 
 

@@ -146,7 +146,7 @@ def tuned_threshold(
         The tuned policy.
     """
     given = {"trigger": trigger, "level": level, "start": start, "stop": stop, "rain_credit": rain_credit}
-    fixed = {key: value for key, value in given.items() if value is not None}
+    fixed: ThresholdSettings = {key: value for key, value in given.items() if value is not None}
     refinements = {"seedbed": seedbed, "pacing": pacing, "priority": priority}
     extras: ThresholdSettings = {key: value for key, value in refinements.items() if value is not None}
     fixed = (PLAIN | {"priority": ()} | fixed if fixed else {}) | extras
