@@ -92,6 +92,14 @@ def test_the_search_finds_each_crops_trigger_and_place_with_any_trials(mixed):
     assert len(set(tried)) == len(tried)
 
 
+def test_the_search_waters_a_crop_that_pays_only_at_another_level(mixed):
+    def trials(policies):
+        return [p.trigger["potato"] * (1 if p.level["potato"] == 2 else -1) for p in policies]
+
+    found = search_threshold(load_scenario(mixed).farm, trials)
+    assert (found["trigger"]["potato"], found["level"]["potato"]) == (1.0, 2)
+
+
 @pytest.mark.parametrize("name", MIXED_FARMS)
 def test_the_mixed_farms_come_tuned(name, caplog):
     scenario = load_scenario(name)

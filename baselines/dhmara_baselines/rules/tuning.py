@@ -2,8 +2,9 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -78,14 +79,23 @@ def search_threshold(farm: Farm, trials: Trials, fixed: ThresholdSettings | None
         for crop in (best[key] if key in (*BY_CROP, "priority") and farm.field_crops else [None])
     ]
     profits: dict[str, float] = {}
+
+    def improved(best: ThresholdSettings, changes: Iterable[ThresholdSettings]) -> ThresholdSettings:
+        candidates = [best, *(best | change for change in changes)]
+        new = {repr(settings): settings for settings in candidates if repr(settings) not in profits}
+        if new:
+            profits.update(zip(new, trials([Threshold(farm, **x) for x in new.values()]), strict=True))
+        return max(candidates, key=lambda settings: profits[repr(settings)])
+
     while best != before:
         before = best
         for key, crop in coordinates:
-            candidates = [best, *(best | {key: value} for value in _values(best, key, crop, grid[key]))]
-            new = {repr(settings): settings for settings in candidates if repr(settings) not in profits}
-            if new:
-                profits.update(zip(new, trials([Threshold(farm, **x) for x in new.values()]), strict=True))
-            best = max(candidates, key=lambda settings: profits[repr(settings)])
+            best = improved(best, ({key: value} for value in _values(best, key, crop, grid[key])))
+        if best == before and farm.field_crops and not {"trigger", "level"} & fixed.keys():
+            # At a trigger of 0 the level makes no difference, so the two have to change together.
+            for crop in [crop for crop, trigger in best["trigger"].items() if trigger == 0]:
+                pairs = product(*(_values(best, key, crop, grid[key]) for key in ("trigger", "level")))
+                best = improved(best, ({"trigger": trigger, "level": level} for trigger, level in pairs))
     return best
 
 
