@@ -4,6 +4,9 @@ The rain dominates returns, and the rainfed farm is a control variate for it. Ea
 what the farm would harvest if it got no more water, under the season's real weather, less the day's costs. A
 season's rewards add up to its profit less that of the rainfed farm, so the best policy is unchanged, but a
 dose is credited on the day it is given. Only the reward uses the real future; observations do not.
+
+Where another model really grows the fields, the rainfed farm is still LINTUL2's estimate. The rewards then
+add up to the true profit less that estimate, so a season without irrigation does not add up to 0.
 """
 
 from typing import Any

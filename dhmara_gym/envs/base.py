@@ -14,6 +14,7 @@ from dhmara_gym.render.viewer import Viewer
 from dhmara_gym.scenario.load import ScenarioLike, load_scenario
 from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.simulation.state import Snapshot
+from dhmara_gym.simulation.truth import TruthSimulator, check_same_truth
 from dhmara_gym.simulation.uncertainty import with_fresh_future
 from dhmara_gym.weather.source import WeatherSource
 
@@ -61,6 +62,7 @@ class ResetOptions:
         if chosen.year is not None or chosen.station is not None:
             raise InputError("a snapshot has its own year and station; give one or the other")
         chosen.snapshot.check(simulator.farm, simulator.rain.shape[2])
+        check_same_truth(chosen.snapshot, simulator, fresh_future=chosen.future == "fresh")
         return chosen
 
     def begin(self, simulator: Simulator, f: int, source: WeatherSource, rng: np.random.Generator) -> None:
@@ -86,7 +88,8 @@ class FarmsBase:
         self.scenario = load_scenario(scenario, weather=keywords["weather"], overrides=overrides)
         self.farm, self.render_mode = self.scenario.farm, render_mode
         self._source = self.scenario.source(keywords["split"])
-        self._simulator = Simulator(self.farm, count, self._source.rain_columns)
+        farms, truth = (self.farm, count, self._source.rain_columns), self.scenario.truth
+        self._simulator = Simulator(*farms) if truth is None else TruthSimulator(*farms, truth)
         self._viewer = Viewer(render_mode, RENDER_FPS)
 
     def attach(self, follower: Callable[[Simulator], Follower]) -> Follower:

@@ -12,6 +12,7 @@ from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.base_policies import best_guess, named_base_policy
 from dhmara_gym.simulation.foresight import roll_out_in_hindsight
 from dhmara_gym.simulation.simulator import Simulator
+from dhmara_gym.simulation.truth import TruthSimulator
 from dhmara_gym.support.arguments import check_number
 
 TYPICAL_RESPONSE = 0.01  # t/ha for a mm of water, in a dry spell
@@ -44,7 +45,12 @@ class Shaped:
     the fleet's average visit cost. The farm's is their sum, less the `budget_price` of whatever the base
     policy would need beyond the budget. It is 0 at the end, so a season adds up to its profit less a
     constant. Without a `budget_price`, it is what that water earns on average in the season.
+
+    Where another model really grows the fields, the potential is LINTUL2's estimate until the true harvest
+    replaces it on the last day. The sum is then the true profit less a constant.
     """
+
+    _corrected_daily = False  # whether readings move the fields off the course that was looked ahead
 
     def __init__(
         self,
@@ -64,6 +70,7 @@ class Shaped:
         self._budget_price = np.zeros(simulator.state.budget.shape)
         self._shortfall_cost = np.zeros(simulator.count)  # in €, of its need beyond the budget
         self._by_field, self._by_farm = np.zeros(shape), np.zeros(simulator.count)
+        self._corrected_daily = isinstance(simulator, TruthSimulator)
         simulator.follow(self)
 
     def began(self, f: int) -> None:
@@ -80,7 +87,8 @@ class Shaped:
     def played(self) -> None:
         """Update the potential of the fields that deviated from the base policy on the day just played."""
         today, day = self._simulator.today, self._simulator.state.day[:, None]
-        deviated = today.played[:, None] & (today.delivered.any(axis=2) | (day > self._next_dose_day))
+        off_course = today.delivered.any(axis=2) | (day > self._next_dose_day) | self._corrected_daily
+        deviated = today.played[:, None] & off_course
         farms, fields = np.nonzero(deviated)
         if len(farms):
             value, later, next_dose_day = self._look_ahead(self._base_policy, farms, fields)

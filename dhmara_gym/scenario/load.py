@@ -12,9 +12,11 @@ from typing import Any
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
+from dhmara_gym.crop.true_field import Truth
 from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.farm import Farm
 from dhmara_gym.scenario.build_farm import build_farm
+from dhmara_gym.scenario.build_truth import build_truth
 from dhmara_gym.scenario.build_weather import build_weather
 from dhmara_gym.scenario.notes import setup_notes
 from dhmara_gym.scenario.schema import HINTS, ScenarioFile, WeatherSettings
@@ -41,6 +43,7 @@ class Scenario:
         farm: What policies may know.
         sources: The seasons of the "train" and "test" splits.
         settings: The scenario file's content, with the defaults filled in.
+        truth: The model that really grows the fields, with their set-ups. It is None if LINTUL2 does.
 
     Example:
         >>> load_scenario("farm").source("test").real.years[:3]
@@ -50,6 +53,7 @@ class Scenario:
     farm: Farm
     sources: dict[str, WeatherSource]
     settings: ScenarioFile
+    truth: Truth | None = None
 
     def source(self, split: str) -> WeatherSource:
         """Return the source of the seasons of the "train" or the "test" split."""
@@ -103,7 +107,8 @@ def load_scenario(
         scenario = build_scenario(ScenarioFile(**_merged(content, overrides or {})), folder, weather)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    if overrides or weather is not None or source not in BUILT_IN:  # ours are meant as they are
+    changed = set(overrides or {}) - {"truth"} or weather is not None
+    if changed or source not in BUILT_IN:  # ours are meant as they are
         for note in setup_notes(scenario.settings, scenario.farm, scenario.sources):
             log.warning("%s", note)
     return scenario
@@ -149,7 +154,8 @@ def _without_old_hints(content: dict[str, Any]) -> dict[str, Any]:
     table = content.get("weather")
     if not isinstance(table, Mapping) or "file" not in table:
         return content
-    return content | {"weather": {key: value for key, value in table.items() if key not in HINTS}}
+    kept = {key: value for key, value in table.items() if key not in (*HINTS, "elevation")}
+    return content | {"weather": kept}
 
 
 def _keeps_its_years(spec: WeatherSettings, record: WeatherRecord) -> bool:
@@ -189,9 +195,10 @@ def build_scenario(file: ScenarioFile, folder: Path | None = None, weather: Any 
     if file.uncertainty.soil or file.uncertainty.reading:
         uncertainty = Uncertainty(file.uncertainty.soil, file.uncertainty.reading, len(farm.area))
         sources = {split: replace(source, uncertainty=uncertainty) for split, source in sources.items()}
-    for note in notes:
+    truth, assumptions = build_truth(file, record, folder)
+    for note in notes + assumptions:
         log.warning("%s", note)
-    return Scenario(farm, sources, file.model_copy(update={"weather": spec}))
+    return Scenario(farm, sources, file.model_copy(update={"weather": spec}), truth)
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from dhmara_gym.support.settings import (
 )
 
 VERSION = 1
+LINTUL2 = "lintul2"
 CUBIC_METRES_PER_MM_HA = 10
 HINTS = ("latitude", "columns", "radiation_coefficient")
 
@@ -141,6 +142,9 @@ class WeatherSettings(Settings):
     forecast: Literal["five-day", "seven-day"] = described("five-day", "The kind of rain forecast.")
     file: str | None = described(None, "Your own record in place of the station, relative to this file.")
     latitude: Number | None = described(None, "The latitude, if the weather file lacks it.", "degrees north")
+    elevation: Annotated[Number, Field(ge=-500, le=6000)] | None = described(
+        None, "The station's height above sea level. Only another `truth` than LINTUL2 uses it.", "m"
+    )
     columns: dict[str, str] = described(
         {}, "What the weather file's columns hold, if their names do not say."
     )
@@ -200,6 +204,7 @@ class ScenarioFile(Settings):
     doses: Annotated[tuple[Amounts, ...], Field(min_length=2, max_length=limits.MAX_BIDS)] = described(
         ..., "The amounts that a field can be given in a day. The first is 0.", "mm"
     )
+    truth: Name = described(LINTUL2, 'What really grows the fields: "lintul2", "aquacrop" or "module:Class".')
     season: Calendar = described(Calendar(), "The season's first and last days.")
     weather: WeatherSettings = described(WeatherSettings(), "Where the weather comes from.")
     uncertainty: UncertaintySettings = described(UncertaintySettings(), "What policies cannot know exactly.")
