@@ -75,11 +75,6 @@ class AquaCropField(TrueField):
                 )
         if soil.max_drainage != Soil().max_drainage:
             raise InputError("soil.max_drainage has no counterpart in AquaCrop's soil; leave it out")
-        if not soil.wilting_point / 2 < soil.field_capacity - READILY_EVAPORABLE / 150:  # in the top 150 mm
-            raise InputError(
-                f"the soil holds too little water for AquaCrop, which lets {READILY_EVAPORABLE} mm evaporate "
-                "freely from the top 0.15 m; raise field_capacity"
-            )
         if not SHALLOWEST_ROOTS <= crop.root_limit(soil) <= DEEPEST_ROOTS:
             raise InputError(
                 f"max_root_depth is {crop.root_limit(soil):g} m, but AquaCrop's roots need a limit from "

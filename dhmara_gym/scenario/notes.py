@@ -9,7 +9,7 @@ import numpy as np
 from dhmara_gym.crop import blocks
 from dhmara_gym.crop.fields import Lintul2Fields
 from dhmara_gym.farm import Farm
-from dhmara_gym.scenario.schema import ScenarioFile
+from dhmara_gym.scenario.schema import LINTUL2, ScenarioFile
 from dhmara_gym.weather.record import TMAX, TMIN
 from dhmara_gym.weather.source import WeatherSource
 
@@ -26,7 +26,8 @@ def setup_notes(file: ScenarioFile, farm: Farm, sources: Mapping[str, WeatherSou
     yield from _unripe(file, farm, seasons)
     yield from _unused(farm)
     yield from _without_yield(file)
-    yield from _late_emergence(farm, seasons)
+    if file.truth == LINTUL2:  # another model has a seedbed of its own
+        yield from _late_emergence(farm, seasons)
 
 
 def _too_large(farm: Farm) -> Iterator[str]:

@@ -95,7 +95,7 @@ def test_the_true_harvest_is_paid_even_if_it_comes_after_the_twins(farm, weather
     assert env.snapshot().true_yields is None
     total, info = play(env)
     end = env.snapshot()
-    expected = (env.hindsight_weather()[1].sum(axis=0) + [end.used[0], 0]) / 100
+    expected = (env.hindsight_weather()[1].sum(axis=0) + np.array([end.used[0], 0])) / 100
     assert end.day < env.farm.days
     assert info["yield_t_ha"] == pytest.approx(expected) == end.true_yields
     assert total == pytest.approx(200 * expected @ [1, 3] - 2 * end.used[0] - 5 * end.visits) == end.profit
@@ -167,7 +167,7 @@ def test_seeds_snapshots_pickles_and_copies_repeat_a_season(farm):
     env.restore(morning, future="fresh", seed=1)
     info, rain = play(env)[1], env.hindsight_weather()[1]
     assert info["profit"] != pytest.approx(profit)
-    assert info["yield_t_ha"] == pytest.approx((rain.sum(axis=0) + [info["used"][0], 0]) / 100)
+    assert info["yield_t_ha"] == pytest.approx((rain.sum(axis=0) + np.array([info["used"][0], 0])) / 100)
 
 
 def test_a_snapshot_of_another_truth_is_refused(farm):
