@@ -72,3 +72,8 @@ gymnasium.register(
     kwargs={"scenario": "farm"},
 )
 gymnasium.register("dhmara/UnseenFarms-v0", entry_point="dhmara_gym.envs.unseen_farms:UnseenFarmsEnv")
+gymnasium.register(
+    "dhmara/UnseenMixedFarms-v0",
+    entry_point="dhmara_gym.envs.unseen_farms:UnseenFarmsEnv",
+    kwargs={"mixed": True},
+)

@@ -16,10 +16,12 @@ class UnseenFarmsEnv(FarmEnv):
     The other arguments are those of `FarmEnv`, without `scenario` and `weather`.
     """
 
-    def __init__(self, *, split: str = "train", render_mode: str | None = None, **arguments: Any) -> None:
-        self._split = split
+    def __init__(
+        self, *, split: str = "train", mixed: bool = False, render_mode: str | None = None, **arguments: Any
+    ) -> None:
+        self._split, self._mixed = split, mixed
         self._arguments: dict[str, Any] = {"split": split, "render_mode": render_mode, **arguments}
-        super().__init__(random_scenario(0, split), **self._arguments)
+        super().__init__(random_scenario(0, split, mixed=mixed), **self._arguments)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -29,7 +31,7 @@ class UnseenFarmsEnv(FarmEnv):
         if "snapshot" not in (options or {}):
             kept = self.action_space, self.observation_space, self._viewer  # the spaces hold their own seeds
             number = int(self.np_random.integers(2**62))
-            super().__init__(random_scenario(number, self._split), **self._arguments)
+            super().__init__(random_scenario(number, self._split, mixed=self._mixed), **self._arguments)
             self.action_space, self.observation_space, self._viewer = kept
         return super().reset(options=options)
 

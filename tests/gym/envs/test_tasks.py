@@ -48,3 +48,16 @@ def test_random_farms_repeat_and_keep_the_splits_apart():
         names.append(env.farm.name)
     assert names[0] == names[2] != names[1]
     assert all(name.startswith("train-farm-") for name in names)
+
+
+@pytest.mark.parametrize("mode", ["flat", "structured"])
+def test_random_mixed_farms_have_the_spaces_of_the_built_in_ones(mode):
+    built_in = FarmEnv("dutch-arable", observation_mode=mode)
+    for number in range(4):
+        scenario = random_scenario(number, mixed=True)
+        env = FarmEnv(scenario, observation_mode=mode)
+        assert env.observation_space == built_in.observation_space
+        assert env.action_space == built_in.action_space
+        assert len(set(scenario.farm.field_crops)) >= 2
+        assert scenario.settings == random_scenario(number, mixed=True).settings
+        assert scenario.settings.fields != random_scenario(number, "test", mixed=True).settings.fields
