@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhmara_gym.allocation.fleet import SLACK, Fleet
-from dhmara_gym.support.jit import allocating, compiled, inlined
+from dhmara_gym.support.jit import compiled, inlined
 
 MAX_PATTERNS = 3_000
 MAX_WORK = 100_000_000  # pairs of a distinct dose and a pattern
@@ -88,35 +88,20 @@ def new_shortlist(patterns: VisitPatterns) -> Shortlist:
     )
 
 
-@inlined
-def _is_minimal(dose: np.ndarray, pattern: np.ndarray, total: np.ndarray, capacity: np.ndarray) -> bool:
-    """Return whether a pattern, which carries `total`, carries `dose` with no visit to spare."""
-    for resource in range(len(dose)):
-        if total[resource] < dose[resource]:
-            return False
-    for kind in range(len(pattern)):
-        needed = pattern[kind] == 0
-        for resource in range(len(dose)):
-            rest = total[resource] - capacity[kind, resource]
-            needed |= dose[resource] > 0 and rest < dose[resource]
-        if not needed:
-            return False
-    return True
-
-
-@allocating
 def _minimal_patterns(
     doses: np.ndarray, patterns: np.ndarray, totals: np.ndarray, capacity: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """List each dose's minimal patterns, as the arrays `first` and `serving` of `VisitPatterns`."""
-    first = np.zeros(len(doses) + 1, np.int64)
-    serving = []
-    for d in range(len(doses)):
-        for p in range(len(patterns)):
-            if _is_minimal(doses[d], patterns[p], totals[p], capacity):
-                serving.append(p)
-        first[d + 1] = len(serving)
-    return first, np.array(serving, np.int64)
+    """List the patterns that carry each dose with no visit to spare, as `first` and `serving`."""
+    served, serving = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for p, (pattern, total) in enumerate(zip(patterns, totals, strict=True)):
+        carried = np.flatnonzero((doses <= total).all(axis=1))
+        for rest in total - capacity[pattern > 0]:  # what it carries without one of its visits
+            carried = carried[(doses[carried] > np.maximum(rest, 0)).any(axis=1)]
+        served.append(carried)
+        serving.append(np.full(len(carried), p))
+    dose = np.concatenate(served)
+    order = np.argsort(dose, kind="stable")
+    return np.searchsorted(dose[order], np.arange(len(doses) + 1)), np.concatenate(serving)[order]
 
 
 @inlined

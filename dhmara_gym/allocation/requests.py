@@ -9,6 +9,7 @@ from dhmara_gym.allocation.fleet import SLACK, Fleet
 from dhmara_gym.allocation.patterns import ZERO_DOSE, VisitPatterns
 from dhmara_gym.errors import InputError
 from dhmara_gym.support.jit import compiled, inlined, shared
+from dhmara_gym.support.per_farm import KernelTable, own
 
 
 class FleetArrays(NamedTuple):
@@ -28,23 +29,27 @@ class FleetArrays(NamedTuple):
     budget_left: np.ndarray  # (r,) scratch
 
 
-def fleet_arrays(volumes: np.ndarray, fleet: Fleet) -> FleetArrays:
-    """Return the arrays for a fleet that delivers `volumes` (m, s, r)."""
+def fleet_arrays(volumes: np.ndarray, fleet: Fleet, kinds: int | None = None) -> FleetArrays:
+    """Return the arrays for a fleet that delivers `volumes` (m, s, r).
+
+    Kinds of machine that make no visits are added until there are `kinds`, so that fleets can share arrays.
+    """
     fields, levels, resources = volumes.shape
+    added = np.zeros(0 if kinds is None else kinds - len(fleet.cost), np.int64)
     # A stride that is coprime to m puts every field first once in m days. Near m/φ, it also spreads
     # any shorter run of days evenly over the farm.
     stride = next(step for step in range(round(0.618 * fields), 2 * fields) if math.gcd(step, fields) == 1)
     return FleetArrays(
         volumes=volumes.copy(),  # writable like the rest, or the kernels would compile twice
-        capacity=fleet.capacity * SLACK,
-        cost=fleet.cost.copy(),
-        available=fleet.visits.copy(),
+        capacity=np.vstack([fleet.capacity * SLACK, np.zeros((len(added), resources))]),
+        cost=np.append(fleet.cost, added),
+        available=np.append(fleet.visits, added),
         slots=fleet.slots,
         stride=stride,
         circle=np.tile(np.arange(fields), 2),
         values=np.zeros((fields, levels)),
         choice=np.zeros(fields, np.int64),
-        visits_left=fleet.visits.copy(),
+        visits_left=np.append(fleet.visits, added),
         need=np.zeros(resources),
         budget_left=np.zeros(resources),
     )
@@ -237,7 +242,25 @@ def _fits(fleet: FleetArrays, queues: Queues, f: int, volume: np.ndarray) -> boo
 
 
 @compiled
-def call_next(fleet: FleetArrays, queues: Queues, f: int) -> None:
+def open_queues(fleets: KernelTable, queues: Queues, budget: np.ndarray, farms: np.ndarray) -> None:
+    """Start the day on each of `farms`, whose queues are in order. Even a day with no dose has one turn."""
+    for f in farms:
+        fleet, queues.place[f] = own(fleets, f), 0
+        for j in range(queues.levels.shape[1]):
+            queues.levels[f, j] = 0
+        for level in range(queues.servable.shape[1]):
+            queues.servable[f, level] = False
+        for kind in range(len(fleet.available)):
+            queues.visits_left[f, kind] = fleet.available[kind]
+        for resource in range(budget.shape[1]):
+            queues.budget_left[f, resource] = budget[f, resource]
+        _call_next(fleet, queues, f)
+        if queues.place[f] == queues.length[f]:
+            queues.place[f], queues.length[f] = 0, 1
+
+
+@compiled
+def _call_next(fleet: FleetArrays, queues: Queues, f: int) -> None:
     """Pass over the fields that no dose can reach any more, and list what the next one can get."""
     queues.servable[f, 0] = True
     while queues.place[f] < queues.length[f]:
@@ -251,10 +274,10 @@ def call_next(fleet: FleetArrays, queues: Queues, f: int) -> None:
 
 
 @compiled
-def book_turns(fleet: FleetArrays, queues: Queues, farms: np.ndarray, asked: np.ndarray) -> None:
+def book_turns(fleets: KernelTable, queues: Queues, farms: np.ndarray, asked: np.ndarray) -> None:
     """On each of `farms`, give the field in turn the highest servable level within what is `asked` (N,)."""
     for f in farms:
-        field, level = queues.order[f, queues.place[f]], asked[f]
+        fleet, field, level = own(fleets, f), queues.order[f, queues.place[f]], asked[f]
         volumes, queues.visit_cost[f] = fleet.volumes[field], 0.0
         while level > 0 and not (queues.servable[f, level] and _within(volumes[level], volumes[asked[f]])):
             level -= 1
@@ -266,7 +289,7 @@ def book_turns(fleet: FleetArrays, queues: Queues, farms: np.ndarray, asked: np.
                 queues.budget_left[f, resource] -= volumes[level, resource]
         queues.levels[f, field] = level
         queues.place[f] += 1
-        call_next(fleet, queues, f)
+        _call_next(fleet, queues, f)
 
 
 @inlined

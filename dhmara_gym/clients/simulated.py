@@ -24,7 +24,8 @@ class FarmArrays(NamedTuple):
     rain: np.ndarray  # (N, m) today
     weather: np.ndarray  # (N, days, 6)
     season_rain: np.ndarray  # (N, days, m or 1)
-    start_day: int
+    start_day: np.ndarray  # (N,) as a day of the year
+    days: np.ndarray  # (N,) in the season; the weather has room for the longest
 
 
 class FeatureColumns(NamedTuple):
@@ -100,12 +101,17 @@ class Stepper:
     def begin(self, f: int, model: SimulatedModel) -> None:
         """Take note that farm `f` starts a season with `model`, whose clients may have other soils."""
 
-    def run_out(
-        self, rule: RuleRow, farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
-    ) -> RolloutResult:
-        """Follow a rule to the season's end under the real weather, after today's `doses` if they are given.
+    def move(self, f: int, model: SimulatedModel) -> None:
+        """Put the clients of another farm in place `f`, before it begins. Only LINTUL2 offers this."""
+        raise NotImplementedError
 
-        Each client is given by its farm and its place among `rows`. Only compiled models offer this.
+    def run_out(
+        self, rules: np.ndarray, farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
+    ) -> RolloutResult:
+        """Follow rules to the season's end under the real weather, after today's `doses` if they are given.
+
+        Each client is given by its farm and its place among `rows`, and `rules` has a `RuleRow` for each
+        farm. Only compiled models offer this.
         """
         raise NotImplementedError
 
@@ -118,7 +124,7 @@ class Stepper:
             weather = farms.weather[chosen, day].repeat(len(self.rows), axis=0)
             weather[:, RAIN] = farms.rain[cells].ravel()
             delivered = farms.delivered[cells].reshape(len(before), -1)
-            after = self.model.step(before, delivered, weather, farms.start_day + day)
+            after = self.model.step(before, delivered, weather, int(farms.start_day[0]) + day)
             width = after.shape[1]
             farms.states[chosen[:, None], :width, self.rows] = after.reshape(len(chosen), -1, width)
             farms.active[cells] = ~self.model.finished(after).reshape(len(chosen), -1)
@@ -126,7 +132,7 @@ class Stepper:
     def observe(self, first: int, last: int) -> None:
         """Write the features of the farms from `first` to before `last`."""
         for day, chosen in self._by_day(np.arange(first, last)):
-            features = self.model.observe(self._states(chosen), self.farms.start_day + day)
+            features = self.model.observe(self._states(chosen), int(self.farms.start_day[0]) + day)
             columns = self._columns(features.shape[1])
             self.slots.observations[chosen[:, None], columns] = features.reshape(len(chosen), -1)
 

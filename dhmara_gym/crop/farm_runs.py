@@ -1,5 +1,6 @@
 """Compiled LINTUL2 for a batch of farms: grow them by a day, observe them, or run them to the harvest."""
 
+import hashlib
 from typing import NamedTuple
 
 import numpy as np
@@ -12,60 +13,79 @@ from dhmara_gym.crop.intrinsics import wide
 from dhmara_gym.crop.kernel import TERMS, advance, load_day, weather_terms
 from dhmara_gym.crop.runs import follow_rule, load_rule
 from dhmara_gym.support.jit import compiled, inlined
+from dhmara_gym.support.per_farm import KernelTable, own
+
+VARIETY, FIRST, SIZE, NEIGHBOURS = range(4)  # the columns of a group
 
 
-def group_by_variety(rows: np.ndarray, varieties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Divide a farm's LINTUL2 fields into groups that can share a block, whatever their order on the farm.
+class FarmCrops(NamedTuple):
+    """One farm's varieties, and its LINTUL2 fields in groups that can share a block, whatever their order."""
 
-    Returns:
-        The fields' places, sorted by variety, and a row for each group. A row holds the variety, the
-        group's first index in the places, its size, and whether its fields are neighbours on the farm.
-    """
-    places, groups = np.argsort(varieties, kind="stable"), []
-    for variety, start, size in zip(
-        *np.unique(varieties[places], return_index=True, return_counts=True), strict=True
-    ):
-        for first in range(start, start + size, blocks.LANES):
-            count = min(blocks.LANES, start + size - first)
-            neighbours = rows[places[first + count - 1]] - rows[places[first]] == count - 1
-            groups.append((variety, first, count, neighbours))
-    return places.astype(np.uint64), np.array(groups, np.int64)
+    varieties: np.ndarray
+    keys: np.ndarray  # equal on two farms if a variety has the same number and parameters on both
+    places: np.ndarray  # of the fields, sorted by variety
+    groups: np.ndarray  # the variety, the first index in `places`, the size, and whether they are neighbours
+
+    @classmethod
+    def of(cls, rows: np.ndarray, sites: np.ndarray, varieties: np.ndarray) -> "FarmCrops":
+        """Group the fields that are at `rows` of a farm."""
+        places, groups = np.argsort(sites[:, blocks.VARIETY], kind="stable"), []
+        grown = np.unique(sites[places, blocks.VARIETY], return_index=True, return_counts=True)
+        for variety, start, size in zip(*grown, strict=True):
+            for first in range(start, start + size, blocks.LANES):
+                count = min(blocks.LANES, start + size - first)
+                neighbours = rows[places[first + count - 1]] - rows[places[first]] == count - 1
+                groups.append((variety, first, count, neighbours))
+        digests = [
+            hashlib.sha256(np.append(row, v).tobytes()).digest()[:8] for v, row in enumerate(varieties)
+        ]
+        keys = np.frombuffer(b"".join(digests), np.int64).copy()
+        return cls(varieties.copy(), keys, places.astype(np.uint64), np.array(groups, np.int64))
 
 
 @compiled
 def grow_farms(
-    farms: FarmArrays,
-    rows: np.ndarray,
-    sites: np.ndarray,
-    varieties: np.ndarray,
-    block: np.ndarray,
-    places: np.ndarray,
-    groups: np.ndarray,
+    farms: FarmArrays, rows: np.ndarray, sites: np.ndarray, crops: KernelTable, block: np.ndarray
 ) -> None:
-    """Grow the playing farms' fields by one day. The same group of several farms shares a block."""
-    for group in range(len(groups)):
-        variety, count, neighbours = varieties[groups[group, 0]], groups[group, 2], groups[group, 3] > 0
-        own, f = places[groups[group, 1] : groups[group, 1] + count], 0
+    """Grow the playing farms' fields by a day. Farms share a block where their group has the same variety."""
+    group, more = 0, True
+    while more:
+        f, more = 0, False
         while f < len(farms.day):
-            first, lanes = f, 0
-            while f < len(farms.day) and lanes + blocks.padded(count) <= blocks.LANES:
-                if farms.playing[f]:
-                    day = farms.day[f]
-                    terms = weather_terms(farms.weather[f, day], farms.start_day + day, variety, True)
-                    load_day(block, lanes, count, terms)
-                    _load_group(
-                        block, lanes, farms, f, sites[f if len(sites) > 1 else 0], rows, own, neighbours
-                    )
-                    lanes += count
+            first, lanes, key, variety = f, 0, 0, own(crops, f).varieties[0]
+            while f < len(farms.day):
+                crop = own(crops, f)
+                if farms.playing[f] and group < len(crop.groups):
+                    number, places, neighbours = _group(crop, group)
+                    if lanes and (
+                        crop.keys[number] != key or lanes + blocks.padded(len(places)) > blocks.LANES
+                    ):
+                        break
+                    key, variety, day = crop.keys[number], crop.varieties[number], farms.day[f]
+                    terms = weather_terms(farms.weather[f, day], farms.start_day[f] + day, variety, True)
+                    load_day(block, lanes, len(places), terms)
+                    site = sites[f if len(sites) > 1 else 0]
+                    _load_group(block, lanes, farms, f, site, rows, places, neighbours)
+                    lanes, more = lanes + len(places), more or group + 1 < len(crop.groups)
                 f += 1
             if lanes:
                 blocks.repeat_last_lane(block, lanes)
                 advance(block, blocks.padded(lanes), variety, True)
                 maturity, lane = blocks.crop_numbers(variety).maturity_sum, 0
                 for done in range(first, f):
-                    if farms.playing[done]:
-                        _store_group(block, lane, farms, done, maturity, rows, own, neighbours)
-                        lane += count
+                    crop = own(crops, done)
+                    if farms.playing[done] and group < len(crop.groups):
+                        _, places, neighbours = _group(crop, group)
+                        _store_group(block, lane, farms, done, maturity, rows, places, neighbours)
+                        lane += len(places)
+        group += 1
+
+
+@inlined
+def _group(crop: FarmCrops, group: int) -> tuple[int, np.ndarray, bool]:
+    """Return the number of a group's variety, its fields' places, and whether they are neighbours."""
+    row = crop.groups[group]
+    return row[VARIETY], crop.places[row[FIRST] : row[FIRST] + row[SIZE]], row[NEIGHBOURS] > 0
 
 
 @inlined
@@ -116,7 +136,7 @@ def _store_group(
 def observe_farms(
     states: np.ndarray,
     day: np.ndarray,
-    start_day: int,
+    start_day: np.ndarray,
     rows: np.ndarray,
     sites: np.ndarray,
     scales: Scales,
@@ -126,7 +146,7 @@ def observe_farms(
 ) -> None:
     """Write the features of the fields on the farms from `first` to before `last`."""
     for f in range(first, last):
-        site, date = sites[f if len(sites) > 1 else 0], start_day + day[f]
+        site, date = sites[f if len(sites) > 1 else 0], start_day[f] + day[f]
         for j in range(len(rows)):
             row = np.uint64(rows[j])
             column = slots.first + slots.stride * rows[j]
@@ -163,38 +183,39 @@ def run_out(
     farms: FarmArrays,
     rows: np.ndarray,
     sites: np.ndarray,
-    varieties: np.ndarray,
+    crops: KernelTable,
     seasons: SeasonTerms,
     block: np.ndarray,
-    rule: tuple[float, float, float, float],
+    rules: np.ndarray,
     lanes: FieldRuns,
 ) -> None:
-    """Run each field to its harvest under the real weather, watering it by `rule`."""
+    """Run each field to its harvest under the real weather, watering it by its farm's row of `rules`."""
     first, alike = 0, len(sites) == 1
     while first < len(lanes.farm):
-        count, variety = 0, -1
+        count, number, key = 0, 0, 0
         while count < min(RUN_LANES, len(lanes.farm) - first):
             f, place = lanes.farm[first + count], lanes.place[first + count]
-            own = int(sites[0 if alike else f, blocks.VARIETY, place])
-            if count and own != variety:
+            crop, grown = own(crops, f), int(sites[0 if alike else f, blocks.VARIETY, place])
+            if count and crop.keys[grown] != key:
                 break
             if seasons.stale[f]:
-                _work_out_terms(f, farms, varieties, seasons)
-            count, variety = count + 1, own
+                _work_out_terms(f, farms, crop.varieties, seasons)
+            count, number, key = count + 1, grown, crop.keys[grown]
         for lane in range(blocks.padded(count)):
             f, place = lanes.farm[first + min(lane, count - 1)], lanes.place[first + min(lane, count - 1)]
             site = sites[0 if alike else f, :, place]
             blocks.load_lane(block, lane, farms.states[f, :, rows[place]], site)
-            load_rule(block, lane, site, rule)
-        _run_block(farms, rows, varieties[variety], seasons.terms[:, variety], block, lanes, first, count)
+            load_rule(block, lane, site, rules[f])
+        variety = own(crops, lanes.farm[first]).varieties[number]
+        _run_block(farms, rows, variety, seasons.terms[:, number], block, lanes, first, count)
         first += count
 
 
 @inlined
 def _work_out_terms(f: int, farms: FarmArrays, varieties: np.ndarray, seasons: SeasonTerms) -> None:
     for variety in range(len(varieties)):
-        for day in range(farms.weather.shape[1]):
-            terms = weather_terms(farms.weather[f, day], farms.start_day + day, varieties[variety], True)
+        for day in range(farms.days[f]):
+            terms = weather_terms(farms.weather[f, day], farms.start_day[f] + day, varieties[variety], True)
             for term in range(TERMS):
                 seasons.terms[f, variety, day, term] = terms[term]
     seasons.stale[f] = False
@@ -221,7 +242,7 @@ def _run_block(
         for lane in range(width):
             k = np.uint64(first + min(lane, count - 1))
             f = np.uint64(lanes.farm[k])
-            day = np.uint64(min(farms.day[f] + t, days))
+            day = np.uint64(farms.day[f] + t if farms.day[f] + t < farms.days[f] else days)
             for term in range(TERMS):
                 block[at(blocks.TERMS + term, lane)] = terms[f, day, term]
             if day == days:  # this lane's season is over

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from dhmara_gym.clients.simulated import (
     FarmArrays,
     FeatureColumns,
     RolloutResult,
-    RuleRow,
     SimulatedModel,
     Stepper,
 )
@@ -34,6 +34,7 @@ from dhmara_gym.crop.runs import roll_out, step_fields
 from dhmara_gym.errors import InputError
 from dhmara_gym.support.arguments import check_shape
 from dhmara_gym.support.jit import Bound
+from dhmara_gym.support.per_farm import FarmRows, FarmTuples
 from dhmara_gym.weather.record import COLUMNS
 
 TONNES_PER_HECTARE = 0.01  # in 1 g/m²
@@ -184,8 +185,15 @@ class Lintul2Fields(CompiledModel):
         features = np.empty((len(states), len(self.feature_names)), np.float32)
         observe_fields(self._checked(states), self.sites, day, self.scales, features)
         if self.prices is not None:
-            features[:, len(FEATURES) :] = crop_features(self.sites, self.varieties, self.prices)
+            features[:, len(FEATURES) :] = self.fixed_features
         return features
+
+    @cached_property
+    def fixed_features(self) -> np.ndarray:
+        """The `CROP_FEATURES` of each field, or no columns on a farm that does not name its crops."""
+        if self.prices is None:
+            return np.empty((len(self.sites), 0))
+        return crop_features(self.sites, self.varieties, self.prices)
 
     def planning_features(self, states: np.ndarray, weather: np.ndarray, day: int) -> np.ndarray:
         """Return the fields' `PLANNING_FEATURES`, given the `weather` (days, 6) expected from `day` on."""
@@ -225,12 +233,28 @@ class Lintul2Stepper(Stepper):
         self, model: Lintul2Fields, farms: FarmArrays, slots: FeatureColumns, rows: np.ndarray
     ) -> None:
         super().__init__(model, farms, slots, rows.copy())
-        self._varieties, self._scales, self._product = model.varieties, model.scales, model.main_product
-        self._groups = farm_runs.group_by_variety(rows, model.sites[:, blocks.VARIETY])
-        start = model.observe(model.initial_states(), 0)  # the features of the crops stay as they are now
-        slots.observations[:, self._columns(start.shape[1])] = start.ravel()
-        self._stale = np.ones(len(farms.day), bool)
+        self._scales, count = model.scales, len(farms.day)
+        self._fixed_columns = self._columns(len(model.feature_names)).reshape(len(rows), -1)[
+            :, len(FEATURES) :
+        ]
+        slots.observations[:, self._fixed_columns] = model.fixed_features
+        self._stale, self._most_varieties = np.ones(count, bool), len(model.varieties)
+        self._crops = FarmTuples(partial(_crops_of, self.rows), [model], differ=False)
+        self._keys: FarmRows | None = None  # of each field's variety, once the farms differ
         self._bind(model.sites.T[None].copy())
+
+    def move(self, f: int, model: Any) -> None:
+        if self._keys is None:
+            everywhere = [self.model] * len(self._stale)
+            self._crops = FarmTuples(partial(_crops_of, self.rows), everywhere, differ=True)
+            self._keys = FarmRows(partial(_keys_by_field, self._crops), everywhere)
+            self._bind(self._sites)
+        self._crops.move(f, model)
+        self._keys.move(f, model)
+        if model.prices is not None:
+            self.slots.observations[f, self._fixed_columns] = model.fixed_features
+        if len(model.varieties) > self._most_varieties:
+            self._most_varieties, self._run_out = len(model.varieties), None
 
     def begin(self, f: int, model: Any) -> None:
         self._stale[f] = True
@@ -246,48 +270,51 @@ class Lintul2Stepper(Stepper):
         self._observe(first, last)
 
     def run_out(
-        self, rule: RuleRow, farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
+        self, rules: np.ndarray, farms: np.ndarray, places: np.ndarray, doses: np.ndarray | None
     ) -> RolloutResult:
+        check_shape("the rules", rules, (len(self._stale), 4))
         if self._run_out is None:
-            shape = len(self._stale), len(self._varieties), self.farms.weather.shape[1] + 1, TERMS
+            shape = len(self._stale), self._most_varieties, self.farms.weather.shape[1] + 1, TERMS
             seasons, self._stale[:] = farm_runs.SeasonTerms(np.zeros(shape), self._stale), True
-            arrays = self.rows, self._sites, self._varieties, seasons, blocks.new_block()
+            arrays = self.rows, self._sites, self._crops.table, seasons, blocks.new_block()
             self._run_out = Bound(farm_runs.run_out, self.farms, *arrays)
-        count = len(farms)
-        variety = self._sites[farms % len(self._sites), blocks.VARIETY, places]
+        count, owners = len(farms), farms % len(self._sites)
+        variety = (
+            self._sites[owners, blocks.VARIETY, places]
+            if self._keys is None
+            else self._keys.rows[farms, places]
+        )
         order = np.lexsort([self.farms.states[farms, blocks.TEMPERATURE_SUM, self.rows[places]], variety])
         today = np.full(count, -1.0) if doses is None else doses[order, 0]
         results = np.empty(count), np.empty(count), np.empty(count, np.int64)
         lanes = farm_runs.FieldRuns(farms[order], places[order], today, *results)
-        self._run_out(rule, lanes)
+        self._run_out(rules, lanes)
 
-        result = RolloutResult.empty(count, self._product.max() + 1, self.farms.delivered.shape[2])
-        result.products[order, self._product[lanes.place]] = lanes.grain * TONNES_PER_HECTARE
+        sold = self._sites[owners, blocks.PRODUCT, places].astype(np.int64)
+        result = RolloutResult.empty(count, sold.max(initial=0) + 1, self.farms.delivered.shape[2])
+        result.products[order, sold[order]] = lanes.grain * TONNES_PER_HECTARE
         result.later[order, 0], result.due[order] = lanes.water, lanes.due
         return result
 
     def _bind(self, sites: np.ndarray) -> None:
-        self._sites = sites  # (N, columns, k), or (1, columns, k) while all farms are alike
+        self._sites, farms = (
+            sites,
+            self.farms,
+        )  # (N, columns, k), or (1, columns, k) while all farms are alike
         self._run_out = None  # made when a shaped reward first asks
         self._grow = Bound(
-            farm_runs.grow_farms,
-            self.farms,
-            self.rows,
-            sites,
-            self._varieties,
-            blocks.new_block(),
-            *self._groups,
+            farm_runs.grow_farms, farms, self.rows, sites, self._crops.table, blocks.new_block()
         )
-        self._observe = Bound(
-            farm_runs.observe_farms,
-            self.farms.states,
-            self.farms.day,
-            self.farms.start_day,
-            self.rows,
-            sites,
-            self._scales,
-            self.slots,
-        )
+        now = farms.states, farms.day, farms.start_day
+        self._observe = Bound(farm_runs.observe_farms, *now, self.rows, sites, self._scales, self.slots)
+
+
+def _crops_of(rows: np.ndarray, model: Lintul2Fields) -> farm_runs.FarmCrops:
+    return farm_runs.FarmCrops.of(rows, model.sites, model.varieties)
+
+
+def _keys_by_field(crops: FarmTuples, model: Lintul2Fields) -> np.ndarray:
+    return crops.made(model).keys[model.sites[:, blocks.VARIETY].astype(np.int64)]
 
 
 def lintul2_of(clients: Clients, user: str) -> Lintul2Fields:

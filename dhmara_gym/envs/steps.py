@@ -1,6 +1,8 @@
 """The step modes define what one step of an environment is: a whole day, or the decision for one field."""
 
 from abc import ABC, abstractmethod
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ from dhmara_gym.envs.actions import action_mode_for, checked_levels
 from dhmara_gym.envs.keywords import DayKeywords
 from dhmara_gym.envs.observations import MAX_DRYNESS, EconomicFeatures, dryness, observation_mode_for
 from dhmara_gym.envs.rewards import Profit, Shaped, reward_mode_for
+from dhmara_gym.farm import Farm
+from dhmara_gym.simulation.dispatch import fleet_of
 from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.support.jit import Bound
 
@@ -48,7 +52,7 @@ class DaySteps(StepMode):
     def __init__(self, simulator: Simulator, keywords: DayKeywords, batch: tuple[int, ...] = ()) -> None:
         self._simulator, self.action_mode = simulator, keywords["action_mode"]
         self._actions = action_mode_for(self.action_mode, simulator.farm, batch)
-        self._observations = observation_mode_for(keywords["observation_mode"], simulator.farm)
+        self._observations = observation_mode_for(keywords["observation_mode"], simulator.farm, simulator)
         self.rewards = reward_mode_for(keywords, simulator, fields=len(simulator.farm.area))
         self.action_space, self.observation_space = self._actions.space, self._observations.space
 
@@ -57,7 +61,7 @@ class DaySteps(StepMode):
         return self.rewards.collect()
 
     def observe(self, farms: int | slice) -> Any:
-        return self._observations.shaped(self._simulator.observations[farms])
+        return self._observations.shaped(self._simulator.observations[farms], farms)
 
 
 class FieldSteps(StepMode):
@@ -72,17 +76,17 @@ class FieldSteps(StepMode):
     def __init__(self, simulator: Simulator, keywords: DayKeywords, batch: tuple[int, ...] = ()) -> None:
         farm = self._farm = simulator.farm
         self.rewards = reward_mode_for(keywords, simulator, fields=1)
-        self._simulator, self._batch, self._economics = simulator, batch, EconomicFeatures(farm)
-        fleet = requests.fleet_arrays(farm.volumes, farm.fleet)
-        self._queues = requests.Queues.empty(fleet, simulator.count)
-        self._book, self._call_next = (
-            Bound(k, fleet, self._queues) for k in (requests.book_turns, requests.call_next)
-        )
+        self._simulator, self._batch, self._economics = simulator, batch, EconomicFeatures(farm, simulator)
+        fleets = simulator.table_by_farm(partial(fleet_of, simulator.extent.kinds))
+        self._queues = requests.Queues.empty(fleets.first, simulator.count)
+        self._book = Bound(requests.book_turns, fleets, self._queues)
+        self._open = Bound(requests.open_queues, fleets, self._queues, simulator.state.budget)
+        self._area = simulator.by_farm(attrgetter("area"))
+        self._resource_price = simulator.by_farm(attrgetter("resource_price"))
         self._already_paid = np.zeros(simulator.count)  # of today's reward
         self._mean_moisture = np.zeros(simulator.count)
         self._dryness = np.zeros((simulator.count, len(farm.area), 1), np.float32)
-        shares = farm.fleet.capacity / np.maximum(farm.fleet.visits @ farm.fleet.capacity, 1e-12)
-        self._visit_share = shares.sum(axis=1) / max((farm.fleet.visits @ shares).sum(), 1e-12)
+        self._visit_share = simulator.by_farm(partial(_visit_shares, simulator.extent.kinds))
 
         size = len(farm.layout.field) + len(QUEUE_FEATURES) + self._economics.size
         high = np.array([1.0] * size + [MAX_DRYNESS], np.float32)
@@ -91,21 +95,8 @@ class FieldSteps(StepMode):
         simulator.follow(self)
 
     def began(self, f: int) -> None:
-        """Queue the growing fields of farm `f`. Even a day on which none can be served has one step."""
-        queues, fields = self._queues, self._simulator.view_fields(f)
-        growing = self._simulator.state.active[f]
-        queues.order[f] = np.argsort(np.where(growing, fields.moisture, np.inf), kind="stable")
-        queues.length[f], queues.place[f], queues.levels[f], queues.servable[f] = growing.sum(), 0, 0, False
-        queues.visits_left[f], queues.budget_left[f] = (
-            self._farm.fleet.visits,
-            self._simulator.state.budget[f],
-        )
-        self._call_next(f)
-        if queues.place[f] == queues.length[f]:
-            queues.place[f], queues.length[f] = 0, 1
-        self._mean_moisture[f] = fields.moisture.clip(0, 1) @ growing / max(growing.sum(), 1)
-        self._dryness[f, :, 0] = dryness(fields.moisture)
-        self._already_paid[f] = 0.0
+        """Queue the fields of farm `f`, which has started a season."""
+        self._queue(np.array([f]))
 
     def played(self) -> None:
         """Do nothing, because `play` queues the fields again once it has paid the day's reward."""
@@ -119,7 +110,10 @@ class FieldSteps(StepMode):
         self._book(farms, asked)
 
         doses = farm.doses[queues.levels[farms, fields]]
-        cost = farm.area[fields] * (doses @ farm.resource_price) + queues.visit_cost[farms]
+        cost = (
+            self._area[farms, fields] * np.vecdot(doses, self._resource_price[farms])
+            + queues.visit_cost[farms]
+        )
         rewards = np.zeros(self._simulator.count)
         rewards[farms] = self.rewards.preview(farms, fields, doses, cost)
 
@@ -130,19 +124,19 @@ class FieldSteps(StepMode):
             self._simulator.step(queues.levels, decided)
             rewards[decided] = (self.rewards.collect() - self._already_paid)[decided]
         self._already_paid += rewards
-        for f in np.flatnonzero(decided).tolist():
-            self.began(f)
+        if decided.any():
+            self._queue(np.flatnonzero(decided))
         return rewards
 
     def observe(self, farms: int | slice) -> Any:
         queues, rows = self._queues, np.arange(self._simulator.count)[farms]
         farm_features, fields = self._farm.layout.split(self._simulator.observations)
-        capacity_left = queues.visits_left[rows] @ self._visit_share
+        capacity_left = np.vecdot(queues.visits_left[farms], self._visit_share[farms])
         queue_left = (queues.length[rows] - queues.place[rows]) / len(self._farm.area)
         day = np.array([capacity_left, queue_left, self._mean_moisture[rows]], np.float32).T
         field = self._field(rows)
         features = np.concatenate(
-            [fields[rows, field], day, self._economics.added_to(farm_features[rows])], axis=-1
+            [fields[rows, field], day, self._economics.added_to(farm_features[farms], farms)], axis=-1
         )
         return np.concatenate([2 * features - 1, self._dryness[rows, field]], axis=-1)
 
@@ -150,6 +144,23 @@ class FieldSteps(StepMode):
         field = self._field(np.arange(self._simulator.count)[farms])
         return {"field": field, "action_mask": self._queues.servable[farms].astype(np.int8)}
 
+    def _queue(self, farms: np.ndarray) -> None:
+        """Queue the growing fields of some farms, for a new day."""
+        moisture, growing = self._simulator.view_moisture(farms), self._simulator.state.active[farms]
+        self._queues.order[farms] = np.where(growing, moisture, np.inf).argsort(kind="stable")
+        self._queues.length[farms] = length = growing.sum(axis=1)
+        self._open(farms)
+        self._mean_moisture[farms] = np.vecdot(moisture.clip(0, 1), growing) / np.maximum(length, 1)
+        self._dryness[farms, :, 0] = dryness(moisture)
+        self._already_paid[farms] = 0.0
+
     def _field(self, rows: Any) -> Any:
         """Return the field whose turn it is on each of the farms in `rows`."""
         return self._queues.order[rows, self._queues.place[rows]]
+
+
+def _visit_shares(kinds: int, farm: Farm) -> np.ndarray:
+    """Return the share of a day's capacity that one visit of each of so many `kinds` of machine stands for."""
+    fleet = farm.fleet
+    shares = fleet.capacity / np.maximum(fleet.visits @ fleet.capacity, 1e-12)
+    return np.pad(shares.sum(axis=1) / max((fleet.visits @ shares).sum(), 1e-12), (0, kinds - len(shares)))

@@ -11,6 +11,7 @@ import numpy as np
 from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.state import FarmState
 from dhmara_gym.support.jit import compiled, inlined
+from dhmara_gym.support.per_farm import KernelTable, own
 
 
 class DayResult(NamedTuple):
@@ -27,14 +28,14 @@ class DayResult(NamedTuple):
     ended: np.ndarray  # (N,) whether it was the season's last
 
     @classmethod
-    def empty(cls, farm: Farm, count: int) -> "DayResult":
-        """Return the result before any day has been played."""
+    def empty(cls, farm: Farm, count: int, kinds: int) -> "DayResult":
+        """Return the result before any day has been played, with room for so many `kinds` of machine."""
         fields = count, len(farm.area)
         return cls(
             played=np.zeros(count, bool),
             trimmed=np.zeros(count, bool),
             delivered=np.zeros((*fields, len(farm.budget))),
-            visits=np.zeros((*fields, len(farm.fleet.cost)), np.int64),
+            visits=np.zeros((*fields, kinds), np.int64),
             visit_count=np.zeros(count, np.int64),
             cost=np.zeros(fields),
             rain=np.zeros(fields),
@@ -91,10 +92,10 @@ def _charge(f: int, prices: FarmPrices, state: FarmState, today: DayResult) -> N
 
 
 @compiled
-def charge_and_rain(prices: FarmPrices, rain: np.ndarray, state: FarmState, today: DayResult) -> None:
+def charge_and_rain(prices: KernelTable, rain: np.ndarray, state: FarmState, today: DayResult) -> None:
     """Charge for today's deliveries, and then look up today's rain in `rain` (N, days, m or 1)."""
     for f in range(len(rain)):
-        _charge(f, prices, state, today)
+        _charge(f, own(prices, f), state, today)
         fallen = today.rain[f]
         if today.played[f] and rain.shape[2] > 1:
             for j in range(len(fallen)):
@@ -106,12 +107,12 @@ def charge_and_rain(prices: FarmPrices, rain: np.ndarray, state: FarmState, toda
 
 
 @compiled
-def settle(prices: FarmPrices, days: int, state: FarmState, today: DayResult) -> None:
+def settle(all_prices: KernelTable, days: np.ndarray, state: FarmState, today: DayResult) -> None:
     """Add the growth in the products' worth to the profit, and move on to the next morning."""
     for f in range(len(state.day)):
         today.ended[f] = False
         if today.played[f]:
-            worth = 0.0
+            prices, worth = own(all_prices, f), 0.0
             for index in range(len(prices.worth)):
                 worth += prices.worth[index] * state.states[f, prices.columns[index], prices.fields[index]]
             today.profit[f] += worth - state.worth[f]
@@ -121,5 +122,5 @@ def settle(prices: FarmPrices, days: int, state: FarmState, today: DayResult) ->
             growing = False
             for j in range(state.active.shape[1]):
                 growing |= state.active[f, j]
-            today.ended[f] = state.day[f] == days or not growing
+            today.ended[f] = state.day[f] == days[f] or not growing
             state.running[f] = not today.ended[f]

@@ -44,14 +44,14 @@ def observe_farms(
     growing: np.ndarray,
     weather_rows: np.ndarray,
     left: np.ndarray,
-    budget: np.ndarray,
+    budgets: np.ndarray,
     slots: FeatureColumns,
     first: int,
     last: int,
 ) -> None:
     """Write the farm's features, and which fields are active, for the farms from `first` to before `last`."""
     for f in range(first, last):
-        out, morning, active = slots.observations[f], weather_rows[f, day[f]], growing[f]
+        out, morning, active, budget = slots.observations[f], weather_rows[f, day[f]], growing[f], budgets[f]
         for column in range(len(morning)):
             out[column] = morning[column]
         for resource in range(len(budget)):

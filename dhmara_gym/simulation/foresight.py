@@ -12,32 +12,39 @@ from dhmara_gym.weather.record import RAIN
 
 def roll_out_in_hindsight(
     simulator: Simulator,
-    base_policy: BasePolicy,
+    base_policy: BasePolicy | np.ndarray,
     farms: np.ndarray,
     fields: np.ndarray,
     doses: np.ndarray | None = None,
 ) -> RolloutResult:
     """Roll out k fields from this morning. Field i is `fields[i]` of farm `farms[i]`.
 
-    They get `doses` today, if those are given, and follow the base policy after that.
+    They get `doses` today, if those are given, and follow the base policy after that. On LINTUL2 farms, that
+    can also be an array with a `Rule.row` for each farm.
     """
     farm = simulator.farm
-    result = RolloutResult.empty(len(farms), len(farm.product_price), len(farm.budget))
+    result = RolloutResult.empty(len(farms), simulator.extent.products, len(farm.budget))
     slow = np.ones(len(farms), bool)
     for stepper in simulator.steppers:
-        rule = compiled_rule(base_policy, stepper.model)
+        rules = base_policy if isinstance(base_policy, np.ndarray) else None
+        if callable(base_policy) and (rule := compiled_rule(base_policy, stepper.model)):
+            rules = np.full((simulator.count, 4), rule.row)
         places = np.searchsorted(stepper.rows, fields).clip(max=len(stepper.rows) - 1)
         own = np.flatnonzero(stepper.rows[places] == fields)
         given = None if doses is None else doses[own]
-        if rule is not None:
-            found = stepper.run_out(rule.row, farms[own], places[own], given)
+        if rules is not None:
+            found = stepper.run_out(rules, farms[own], places[own], given)
             result.products[own, : found.products.shape[1]] = found.products
             result.later[own], result.due[own], slow[own] = found.later, found.due, False
     for f in set(farms[slow].tolist()):
         own = np.flatnonzero(slow & (farms == f))
         given = np.empty((0, len(own), len(farm.budget))) if doses is None else doses[None, own]
-        result.products[own], result.later[own] = _on_one_farm(simulator, base_policy, f, fields[own], given)
-        result.due[own] = np.where(result.later[own].any(axis=1), simulator.state.day[f], farm.days)
+        assert callable(base_policy)
+        products, result.later[own] = _on_one_farm(simulator, base_policy, f, fields[own], given)
+        result.products[own, : products.shape[1]] = products
+        result.due[own] = np.where(
+            result.later[own].any(axis=1), simulator.state.day[f], simulator.farms[f].days
+        )
     return result
 
 
@@ -45,9 +52,10 @@ def _on_one_farm(
     simulator: Simulator, base_policy: BasePolicy, f: int, fields: np.ndarray, doses: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     now, day = simulator.fields(f), int(simulator.state.day[f])
-    clients, rain = now.clients.take(fields), simulator.rain[f, day:]
+    rest = slice(day, simulator.farms[f].days)
+    clients, rain = now.clients.take(fields), simulator.rain[f, rest]
     own_rain = rain[:, fields] if rain.shape[1] > 1 else None
-    spec = RolloutSpec(now.day, simulator.weather[f, None, day:], doses, base_policy, rain=own_rain)
+    spec = RolloutSpec(now.day, simulator.weather[f, None, rest], doses, base_policy, rain=own_rain)
     final, later = roll_out(clients, now.state[fields], spec)
     return clients.products(final[0]), later[0]
 

@@ -1,13 +1,18 @@
-"""Simulates a batch of farms that share a scenario. Every environment is a thin layer over this."""
+"""Simulates a batch of farms with equal spaces. Every environment is a thin layer over this."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Protocol
+from operator import attrgetter
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from dhmara_gym.allocation.plan import Visit, lay_out
 from dhmara_gym.clients.batch import COMMON_FEATURES, Clients, FieldBatch
 from dhmara_gym.clients.simulated import FarmArrays, FeatureColumns
+from dhmara_gym.crop import blocks
+from dhmara_gym.crop.fields import Lintul2Fields, lintul2_of
+from dhmara_gym.errors import InputError
 from dhmara_gym.farm import Farm, weather_features
 from dhmara_gym.simulation import day, uncertainty
 from dhmara_gym.simulation.day import DayResult, FarmPrices
@@ -18,6 +23,7 @@ from dhmara_gym.simulation.view import View
 from dhmara_gym.support import limits
 from dhmara_gym.support.arguments import check_shape
 from dhmara_gym.support.jit import Bound
+from dhmara_gym.support.per_farm import FarmRows, FarmTuples, KernelTable
 from dhmara_gym.weather.record import COLUMNS
 from dhmara_gym.weather.source import Season
 
@@ -32,12 +38,30 @@ class Listener(Protocol):
         """A day has been played."""
 
 
+class Extent(NamedTuple):
+    """The most days, kinds of machine and products that any farm of a batch has."""
+
+    days: int
+    kinds: int
+    products: int
+
+    @classmethod
+    def of(cls, farm: Farm) -> "Extent":
+        """Return the extent of one farm."""
+        return cls(farm.days, len(farm.fleet.cost), len(farm.product_price))
+
+
 class Simulator:
     """Plays `count` copies of a farm, each in its own season.
+
+    If it is given an `extent`, other LINTUL2 farms that lie within it can `move` into the batch.
 
     Its arrays change in place, so copy what you want to keep.
 
     Attributes:
+        farm: The first farm, whose spaces all the others share.
+        farms: The farm in each place.
+        farms_differ: Whether other farms can move in.
         state: The state of all farms this morning.
         today: What the last step did.
         observations: This morning's observations (N, size), in the order of `farm.layout`.
@@ -46,32 +70,75 @@ class Simulator:
         steppers: For each client model, the object that grows its clients.
     """
 
-    def __init__(self, farm: Farm, count: int, rain_columns: int) -> None:
+    def __init__(self, farm: Farm, count: int, rain_columns: int, extent: Extent | None = None) -> None:
         limits.check_limit("fields over all farms", count * len(farm.area), limits.MAX_VECTOR_FIELDS)
         farm._check_shapes()
-        self.farm, self.count = farm, count
-        self.state, self.today = FarmState.empty(farm, count), DayResult.empty(farm, count)
+        self.farm, self.count, self.farms = farm, count, [farm] * count
+        self.farms_differ, self.extent = extent is not None, extent or Extent.of(farm)
+        days = self.extent.days
+        self.state, self.today = FarmState.empty(farm, count), DayResult.empty(farm, count, self.extent.kinds)
         self.seasons: dict[int, Season] = {}
         self.clients = [farm.clients] * count
         self._listeners: list[Listener] = []
-        self._uncertain: set[int] = set()  # the farms whose observations are not the truth
-        self.weather = np.zeros((count, farm.days, len(COLUMNS)))
-        self.rain = np.zeros((count, farm.days, rain_columns))
+        self._by_farm: list[FarmRows] = []
+        self._readings: uncertainty.Readings | None = None  # made for the first uncertain season
+        self.weather = np.zeros((count, days, len(COLUMNS)))
+        self.rain = np.zeros((count, days, rain_columns))
         self._weather_features = np.zeros(
-            (count, farm.days + 1, len(weather_features(farm.forecast_days))), np.float32
+            (count, days + 1, len(weather_features(farm.forecast_days))), np.float32
         )
 
         self._active_at_start = farm.fields(farm.initial_states, 0).active
         self.observations = np.zeros((count, farm.layout.size), np.float32)  # areas and padding stay
-        farm.layout.split(self.observations)[1][..., COMMON_FEATURES.index("area")] = (
-            farm.clients.area_feature
-        )
+        self._area_rows = FarmRows(attrgetter("clients.area_feature"), self.farms)
+        self._by_farm.append(self._area_rows)
+        self._show_areas(slice(None))
         self._has_results = False  # whether `today` holds anything
         self._bind_stages()
 
+    def by_farm(self, make: Callable[[Farm], Any]) -> np.ndarray:
+        """Return an array whose row f is always `make` of the farm in place f. `make` must pickle."""
+        self._by_farm.append(FarmRows(make, self.farms))
+        return self._by_farm[-1].rows
+
+    def table_by_farm(self, make: Callable[[Farm], Any]) -> KernelTable:
+        """Do what `by_farm` does, for tuples that kernels read."""
+        tuples = FarmTuples(make, self.farms, self.farms_differ)
+        if self.farms_differ:
+            self._by_farm.append(tuples)
+        return tuples.table
+
+    def move(self, f: int, farm: Farm) -> None:
+        """Put another farm in place `f`. A season must be started there before the next step."""
+        if farm is self.farms[f]:
+            return
+        if farm not in self._area_rows:  # which knows every farm that has been here
+            self.check_fits(farm)
+        if "dispatcher" in vars(self):
+            self.dispatcher.move(f, farm)
+        self.farms[f], self.state.running[f], self.state.day[f] = farm, False, 0
+        self.seasons.pop(f, None)
+        for rows in self._by_farm:
+            rows.move(f, farm)
+        self.steppers[0].move(f, farm.clients.parts[0].model)
+        self._show_areas(f)
+
+    def check_fits(self, farm: Farm) -> None:
+        """Refuse a farm that cannot `move` into this batch."""
+        farm._check_shapes()
+        for each in (self.farm, farm):
+            lintul2_of(each.clients, "a list of farms")
+        if not self.farms_differ or any(np.greater(Extent.of(farm), self.extent)):
+            raise InputError(f"{farm.name!r} has more days, machines or products than there is room for")
+        if farm.layout != self.farm.layout or not np.array_equal(farm.doses, self.farm.doses):
+            raise InputError(
+                f"{farm.name!r} and {self.farm.name!r} cannot share an environment, because they differ in "
+                "their number of fields, their features or their doses"
+            )
+
     def start(self, f: int, season: Season, fields: FieldBatch | None = None) -> None:
         """Begin a season on farm `f`. Its `fields` may have other parameters and states than the farm's."""
-        state, farm = self.state, self.farm
+        state, farm = self.state, self.farms[f]
         if fields is None and season.field_noise:
             fields = uncertainty.true_fields(farm, season.field_noise.holding)
         state.day[f] = state.worth[f] = state.profit[f] = state.used[f] = state.visits[f] = 0
@@ -97,7 +164,7 @@ class Simulator:
 
     def restore(self, f: int, snapshot: Snapshot) -> None:
         """Put farm `f` where a snapshot was taken."""
-        state, farm = self.state, self.farm
+        state, farm = self.state, self.farms[f]
         fields = FieldBatch(
             snapshot.clients, np.asarray(snapshot.states, float), farm.start_day + snapshot.day
         )
@@ -140,19 +207,29 @@ class Simulator:
     @cached_property
     def dispatcher(self) -> Dispatcher:
         """The object that turns requests and scores into deliveries."""
-        return Dispatcher(self.farm, self.state, self.today)
+        return Dispatcher(self.farms, self.farms_differ, self.state, self.today)
 
     def fields(self, f: int) -> FieldBatch:
         """A copy of farm `f`'s fields as they really are."""
-        date = self.farm.start_day + int(self.state.day[f])
+        date = self.farms[f].start_day + int(self.state.day[f])
         return FieldBatch(self.clients[f], self.state.states[f].T.copy(), date)
 
     def view_fields(self, f: int) -> FieldBatch:
         """A copy of farm `f`'s fields as a policy knows them."""
         today = int(self.state.day[f])
         if field_noise := self.seasons[f].field_noise:
-            return uncertainty.as_read(self.farm, self.fields(f), field_noise.reading_errors[today])
-        return self.farm.fields(self.state.states[f].T.copy(), today)
+            return uncertainty.as_read(self.farms[f], self.fields(f), field_noise.reading_errors[today])
+        return self.farms[f].fields(self.state.states[f].T.copy(), today)
+
+    def view_moisture(self, farms: np.ndarray) -> np.ndarray:
+        """The moisture (k, m) in the `view_fields` of some farms."""
+        if self._soils is None:
+            return np.array([self.view_fields(f).moisture for f in farms.tolist()])
+        water, depth = self.state.states[farms, blocks.WATER], self.state.states[farms, blocks.ROOT_DEPTH]
+        if self._readings is not None:
+            water = np.where(self._readings.uncertain[farms, None], self._readings.water[farms], water)
+        wilting, capacity = self._soils[farms, 0], self._soils[farms, 1]
+        return np.asarray((water / depth - wilting) / (capacity - wilting))
 
     def view(self, f: int) -> View:
         """What a policy may see of farm `f`."""
@@ -163,22 +240,24 @@ class Simulator:
 
     def real_weather(self, f: int) -> tuple[np.ndarray, np.ndarray]:
         """Farm `f`'s weather (days, 6) and rain (days, m) for the whole season."""
-        rain = np.broadcast_to(self.rain[f], (self.farm.days, len(self.farm.area)))
-        return self.weather[f].copy(), rain.copy()
+        farm = self.farms[f]
+        rain = np.broadcast_to(self.rain[f, : farm.days], (farm.days, len(farm.area)))
+        return self.weather[f, : farm.days].copy(), rain.copy()
 
     def schedule(self, f: int) -> list[Visit]:
         """The visits of farm `f`'s last day, with amounts as volumes."""
         if not self.today.played[f]:
             return []
-        return lay_out(
-            self.today.visits[f], self.today.delivered[f] * self.farm.area[:, None], self.farm.fleet
-        )
+        farm = self.farms[f]
+        visits = self.today.visits[f, :, : len(farm.fleet.cost)]
+        return lay_out(visits, self.today.delivered[f] * farm.area[:, None], farm.fleet)
 
     def results(self, f: int) -> dict[str, Any]:
         """The entries that `info` gains on a season's last day."""
-        products, season = self.farm.clients.products(self.state.states[f].T), self.seasons[f]
+        clients, season = self.farms[f].clients, self.seasons[f]
+        products = clients.products(self.state.states[f].T)
         return {
-            "yield_t_ha": products[np.arange(len(products)), self.farm.clients.main_product],
+            "yield_t_ha": products[np.arange(len(products)), clients.main_product],
             "products": products,
             "year": season.year,
             "station": season.station,
@@ -201,44 +280,71 @@ class Simulator:
         self._observe_farms(first, last)
         for stepper in self.steppers:
             stepper.observe(first, last)
-        if self._uncertain:
-            for f in self._uncertain.intersection(range(first, last)):
-                self.farm.layout.split(self.observations[f])[1][:] = self.view_fields(f).features
+        if self._readings is not None:
+            self._observe_readings(first, last)
 
     def _begin(self, f: int, season: Season, clients: Clients) -> None:
-        check_shape(
-            "the season's forecasts", season.rain_forecasts, (self.farm.days + 1, self.farm.forecast_days)
-        )
+        days, forecasts = self.farms[f].days, season.rain_forecasts
+        check_shape("the season's forecasts", forecasts, (days + 1, self.farm.forecast_days))
         self.seasons[f], self.today.played[f] = season, False
-        self.weather[f], self.rain[f] = season.weather, season.rain
-        write_weather_features(self.weather[f], season.rain_forecasts, self._weather_features[f])
+        weather = self.weather[f, :days]
+        weather[:], self.rain[f, :days] = season.weather, season.rain
+        write_weather_features(weather, forecasts, self._weather_features[f, : days + 1])
         self.clients[f] = clients
-        self._uncertain.discard(f)
         if season.field_noise:
-            self._uncertain.add(f)
+            (self._readings or self._bind_readings()).begin(f, clients, season.field_noise.reading_errors)
+        elif self._readings is not None:
+            self._readings.uncertain[f] = False
         for stepper, part in zip(self.steppers, clients.parts, strict=True):
             stepper.begin(f, part.model)
         self._observe(f, f + 1)
         for listener in self._listeners:
             listener.began(f)
 
+    def _show_areas(self, farms: int | slice) -> None:
+        first, stride = (
+            len(self.farm.layout.farm) + COMMON_FEATURES.index("area"),
+            len(self.farm.layout.field),
+        )
+        self.observations[farms, first::stride] = self._area_rows.rows[farms]
+
     def _bind_stages(self) -> None:
         farm, state, today = self.farm, self.state, self.today
         now = state.day, today.played, state.states, state.active
-        farms = FarmArrays(*now, today.delivered, today.rain, self.weather, self.rain, farm.start_day)
-        slots = FeatureColumns(
+        self._start_day, days = self.by_farm(attrgetter("start_day")), self.by_farm(attrgetter("days"))
+        farms = FarmArrays(*now, today.delivered, today.rain, self.weather, self.rain, self._start_day, days)
+        slots = self._slots = FeatureColumns(
             self.observations, len(farm.layout.farm) + len(COMMON_FEATURES), len(farm.layout.field)
         )
-        prices = FarmPrices.of(farm)
+        prices, budget = self.table_by_farm(FarmPrices.of), self.by_farm(attrgetter("budget"))
         self._charge_and_rain = Bound(day.charge_and_rain, prices, self.rain, state, today)
         self.steppers = [part.model.stepper(farms, slots, part.rows) for part in farm.clients.parts]
-        self._settle = Bound(day.settle, prices, farm.days, state, today)
+        self._settle = Bound(day.settle, prices, days, state, today)
         self._observe_farms = Bound(
-            observe_farms,
-            state.day,
-            state.active,
-            self._weather_features,
-            state.budget,
-            farm.budget.copy(),
-            slots,
+            observe_farms, state.day, state.active, self._weather_features, state.budget, budget, slots
         )
+        only_lintul2 = [type(part.model) for part in farm.clients.parts] == [Lintul2Fields]
+        self._soils = self.by_farm(_soils_of) if only_lintul2 else None
+        if self.farms_differ:
+            self.steppers[0].move(0, lintul2_of(farm.clients, "a list of farms"))
+
+    def _bind_readings(self) -> uncertainty.Readings:
+        readings = self._readings = uncertainty.Readings.empty(
+            self.count, self.extent.days, len(self.farm.area)
+        )
+        scales = lintul2_of(self.farm.clients, "uncertainty").scales
+        fields = (
+            self.table_by_farm(uncertainty.mapped_sites),
+            self.state.states,
+            self.state.day,
+            self._start_day,
+        )
+        self._observe_readings = Bound(
+            uncertainty.observe_readings, readings, *fields, scales, self._slots, np.zeros(blocks.STATES)
+        )
+        return readings
+
+
+def _soils_of(farm: Farm) -> np.ndarray:
+    """Return the wilting points and field capacities (2, m) of a farm's scenario."""
+    return uncertainty.mapped_sites(farm).T[[blocks.WILTING_POINT, blocks.FIELD_CAPACITY]]

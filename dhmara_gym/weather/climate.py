@@ -108,7 +108,7 @@ class Climate:
         days, width = rain.shape[1], min(RANKED_DAYS, rain.shape[1])
         first = (np.arange(days) - width // 2).clip(0, days - width)
         around = rain.T[first[:, None] + np.arange(width)]
-        return np.sort(around.reshape(days, -1), axis=1)
+        return np.ascontiguousarray(np.sort(around.reshape(days, -1), axis=1))
 
     def sample(self, count: int, first: int, rng: np.random.Generator) -> np.ndarray:
         """Draw seasons of shape (count, days − first, 6). No year comes twice before all have come once."""

@@ -6,7 +6,7 @@ A *lead* is the number of days between a forecast and the day that it is about.
 import math
 import zlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -50,8 +50,10 @@ class FiveDay:
         return issue_signals(rain, climate.sample_rain(rng), rng)
 
     def expected(self, signals: np.ndarray, day: int, climate: Climate) -> np.ndarray:
-        mornings, leads = signals.shape
-        return expected_rain(signals, by_lead(climate.point[:, RAIN])[day : day + mornings, :leads])
+        """Take a mean of the signal and the usual rain, weighted by the skill."""
+        used = slice(day, day + len(signals)), slice(signals.shape[1])
+        skill, usual_part = _weights(climate)
+        return np.asarray(skill[used] * signals + usual_part[used])
 
     def sample(
         self, signal: np.ndarray, rain: np.ndarray, day: int, climate: Climate, rng: np.random.Generator
@@ -107,10 +109,11 @@ def _fill_signals(real: np.ndarray, other: np.ndarray, chances: np.ndarray, erro
             errors[morning, lead] = rain
 
 
-def expected_rain(signal: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """Return the best guess of the rain (..., leads): a weighted mean of the signal and the `usual` rain."""
-    skill = SKILL[: signal.shape[-1]]
-    return skill * signal + (1 - skill) * usual
+@lru_cache(maxsize=256)
+def _weights(climate: Climate) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signal's weight in each expected rain (days + 1, LEADS), and the climate's part of it."""
+    usual = by_lead(climate.point[:, RAIN])
+    return np.tile(SKILL, (len(usual), 1)), (1 - SKILL) * usual
 
 
 def stream_of(rng: np.random.Generator) -> int:

@@ -1,11 +1,12 @@
 """This module generates unlimited seasons by joining stretches of recorded ones (a block bootstrap)."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
+from dhmara_gym.support.jit import compiled
 from dhmara_gym.weather.climate import Climate
 from dhmara_gym.weather.record import RAIN
 
@@ -30,19 +31,17 @@ class GeneratedClimate(Climate):
     @cached_property
     def persistence(self) -> float:
         """Return how strongly stretches follow the hidden wetness, fitted to the SD of summer rain."""
-        rain = self.seasons[..., RAIN]
-        wanted = _summer(rain).std(ddof=1)
+        rain = self.seasons[..., [RAIN]]
+        wanted = _summer(rain[..., 0]).std(ddof=1)
         spreads = [
-            _summer(rain[self._origins(TRIAL_SEASONS, value, np.random.default_rng(0))]).std()
+            _summer(self._joined(rain, TRIAL_SEASONS, 0, value, np.random.default_rng(0))[..., 0]).std()
             for value in PERSISTENCES
         ]
         return float(PERSISTENCES[np.abs(np.array(spreads) - wanted).argmin()])
 
     def generate(self, count: int, first: int, rng: np.random.Generator) -> np.ndarray:
         """Return new seasons (count, days − first, 6), before the rain model is applied."""
-        year, day = self._origins(count, self.persistence, rng)
-        rows = year[:, first:] * self.seasons.shape[1] + day[:, first:]
-        return self.seasons.reshape(-1, self.seasons.shape[2]).take(rows, axis=0)
+        return self._joined(self.seasons, count, first, self.persistence, rng)
 
     def sample(self, count: int, first: int, rng: np.random.Generator) -> np.ndarray:
         weather = self.generate(count, first, rng)
@@ -56,22 +55,54 @@ class GeneratedClimate(Climate):
     def _driest_first(self) -> np.ndarray:
         return np.argsort(_summer(self.seasons[..., RAIN]), kind="stable")
 
-    def _origins(
-        self, count: int, persistence: float, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return, for each day of `count` seasons, the recorded season and the day that it copies."""
-        years, days, _ = self.seasons.shape
-        shape = count, days // STRETCH_DAYS + 2
-        wetness, noise = rng.standard_normal((count, 1)), rng.standard_normal(shape)
-        share = ndtr(np.sqrt(persistence) * wetness + np.sqrt(1 - persistence) * noise)
-        year = self._driest_first[np.minimum(share * years, years - 1).astype(int)]
-        shift = rng.integers(-SHIFT_DAYS, SHIFT_DAYS + 1, size=shape)
+    @cached_property
+    def _mirrored_days(self) -> np.ndarray:
+        """The numbers of a season's days, reflected at both ends for the shifts that reach past them."""
+        return np.pad(np.arange(self.seasons.shape[1]), SHIFT_DAYS, mode="reflect")
 
-        stretch = (np.arange(days) + rng.integers(STRETCH_DAYS, size=(count, 1))) // STRETCH_DAYS
-        stretch += shape[1] * np.arange(count)[:, None]
-        day = np.arange(days) + shift.take(stretch)
-        mirrored = np.pad(np.arange(days), SHIFT_DAYS, mode="reflect")  # for shifts past the season's ends
-        return year.take(stretch), mirrored.take(day + SHIFT_DAYS)
+    def _joined(
+        self, recorded: np.ndarray, count: int, first: int, persistence: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Join stretches of `recorded`, which holds some columns of `seasons`, from day `first` on."""
+        _, days, columns = recorded.shape
+        shape = count, days // STRETCH_DAYS + 2
+        wetness, noise = rng.standard_normal(count), rng.standard_normal(shape)
+        shifts = rng.integers(-SHIFT_DAYS, SHIFT_DAYS + 1, size=shape)
+        offsets = rng.integers(STRETCH_DAYS, size=count)
+        joined = np.empty((count, len(range(days)[first:]), columns))
+        orders = np.ascontiguousarray(recorded), self._driest_first, self._mirrored_days
+        _join_stretches(*orders, persistence, wetness, noise, shifts, offsets, joined)
+        return joined
+
+
+@compiled
+def _join_stretches(
+    recorded: np.ndarray,
+    driest_first: np.ndarray,
+    mirrored: np.ndarray,
+    persistence: float,
+    wetness: np.ndarray,
+    noise: np.ndarray,
+    shifts: np.ndarray,
+    offsets: np.ndarray,
+    joined: np.ndarray,
+) -> None:
+    """Fill `joined` with the last days of new seasons. `noise` and `shifts` have one column a stretch."""
+    years, days, columns = recorded.shape
+    first = days - joined.shape[1]
+    for season in range(len(joined)):
+        for stretch in range(noise.shape[1]):
+            score = math.sqrt(persistence) * wetness[season]
+            score += math.sqrt(1 - persistence) * noise[season, stretch]
+            share = math.erfc(-score / math.sqrt(2)) / 2
+            year, start = (
+                driest_first[min(int(share * years), years - 1)],
+                stretch * STRETCH_DAYS - offsets[season],
+            )
+            for day in range(max(start, first), min(start + STRETCH_DAYS, days)):
+                source = np.uint64(mirrored[np.uint64(day + shifts[season, stretch] + SHIFT_DAYS)])
+                for column in range(columns):
+                    joined[season, np.uint64(day - first), column] = recorded[year, source, column]
 
 
 def _summer(rain: np.ndarray) -> np.ndarray:

@@ -111,9 +111,11 @@ class WeatherSource:
         stream = forecast.stream_of(rng)
         choices = self._matching(year, station)
         index = choices[int(rng.integers(len(choices)))]
-        key, weather = self.real.keys[index], self.real.seasons[index].copy()
+        key = self.real.keys[index]
         if year is None and isinstance(self.real, GeneratedClimate):
             key, weather = SeasonKey(key.station, NO_YEAR), self.real.generate(1, 0, rng)[0]
+        else:
+            weather = self.real.seasons[index].copy()
         rain = self.real.rain.sample(weather[None, :, RAIN].repeat(self.rain_columns, axis=0), 0, rng)
         weather[:, RAIN] = rain.mean(axis=0) if self.rain_columns > 1 else rain[0]
         climate = self._known_without(key) if self.short_range else self.known
