@@ -143,8 +143,17 @@ def book(fleet: FleetArrays, volume: np.ndarray, visits: np.ndarray) -> bool:
     return False
 
 
-@shared
+@compiled
 def serve_in_turn(
+    fleet: FleetArrays, levels: np.ndarray, budget: np.ndarray, queue: np.ndarray, visits: np.ndarray
+) -> None:
+    """Do what `trim` does, for a caller in Python whose arrays may be of another farm."""
+    _check_farm(fleet, len(levels), len(budget))
+    trim(fleet, levels, budget, queue, visits)
+
+
+@inlined
+def trim(
     fleet: FleetArrays, levels: np.ndarray, budget: np.ndarray, queue: np.ndarray, visits: np.ndarray
 ) -> None:
     """Cut `levels` down to what can be served, and fill `visits` (m, kinds).
@@ -152,7 +161,6 @@ def serve_in_turn(
     Each field in `queue` gets the highest level, within its request, that the visits and the budget
     left over can carry.
     """
-    _check_farm(fleet, len(levels), len(budget))
     budget_left = fleet.budget_left
     for resource in range(len(budget_left)):
         budget_left[resource] = budget[resource] * SLACK

@@ -13,7 +13,7 @@ from dhmara_gym.crop.intrinsics import wide
 from dhmara_gym.crop.kernel import TERMS, advance, load_day, weather_terms
 from dhmara_gym.crop.runs import follow_rule, load_rule
 from dhmara_gym.support.jit import compiled, inlined
-from dhmara_gym.support.per_farm import KernelTable, own
+from dhmara_gym.support.per_farm import KernelTable, own, prefetch
 
 VARIETY, FIRST, SIZE, NEIGHBOURS = range(4)  # the columns of a group
 
@@ -54,7 +54,8 @@ def grow_farms(
         while f < len(farms.day):
             first, lanes, key, variety = f, 0, 0, own(crops, f).varieties[0]
             while f < len(farms.day):
-                crop = own(crops, f)
+                crop, later = own(crops, f), min(f + 4, len(farms.day) - 1)
+                prefetch(farms.weather[later, min(farms.day[later], farms.weather.shape[1] - 1)])
                 if farms.playing[f] and group < len(crop.groups):
                     number, places, neighbours = _group(crop, group)
                     if lanes and (

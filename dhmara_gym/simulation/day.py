@@ -11,7 +11,7 @@ import numpy as np
 from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.state import FarmState
 from dhmara_gym.support.jit import compiled, inlined
-from dhmara_gym.support.per_farm import KernelTable, own
+from dhmara_gym.support.per_farm import KernelTable, own, prefetch
 
 
 class DayResult(NamedTuple):
@@ -73,6 +73,8 @@ def _charge(f: int, prices: FarmPrices, state: FarmState, today: DayResult) -> N
     cost, total, visit_count = today.cost[f], 0.0, 0
     for j in range(len(cost)):
         cost[j], served = 0.0, False
+        if len(prices.resource) == 1 and today.delivered[f, j, 0] == 0:  # the usual case
+            continue
         for resource in range(len(prices.resource)):
             volume = prices.area[j] * today.delivered[f, j, resource]
             if volume > 0:
@@ -95,6 +97,8 @@ def _charge(f: int, prices: FarmPrices, state: FarmState, today: DayResult) -> N
 def charge_and_rain(prices: KernelTable, rain: np.ndarray, state: FarmState, today: DayResult) -> None:
     """Charge for today's deliveries, and then look up today's rain in `rain` (N, days, m or 1)."""
     for f in range(len(rain)):
+        later = min(f + 8, len(rain) - 1)
+        prefetch(rain[later, min(state.day[later], rain.shape[1] - 1)])
         _charge(f, own(prices, f), state, today)
         fallen = today.rain[f]
         if today.played[f] and rain.shape[2] > 1:

@@ -170,7 +170,7 @@ def _trim(
         if status[f] != SERVED:
             fleet = own(fleets, f)
             head = day[f] * fleet.stride % fields
-            requests.serve_in_turn(fleet, levels[f], budget[f], fleet.circle[head : head + fields], visits[f])
+            requests.trim(fleet, levels[f], budget[f], fleet.circle[head : head + fields], visits[f])
 
 
 @compiled

@@ -6,6 +6,7 @@ from dhmara_gym.clients.batch import COMMON_FEATURES
 from dhmara_gym.clients.simulated import FeatureColumns
 from dhmara_gym.farm import PAST_FEATURES
 from dhmara_gym.support.jit import compiled
+from dhmara_gym.support.per_farm import prefetch
 from dhmara_gym.weather.record import RADIATION, RAIN, TMAX, TMIN
 
 RAIN_SCALE, WEEK_SCALE, RADIATION_SCALE = 30.0, 100.0, 35.0  # mm, mm, MJ/m²
@@ -51,6 +52,8 @@ def observe_farms(
 ) -> None:
     """Write the farm's features, and which fields are active, for the farms from `first` to before `last`."""
     for f in range(first, last):
+        later = min(f + 8, last - 1)
+        prefetch(weather_rows[later, day[later]])
         out, morning, active, budget = slots.observations[f], weather_rows[f, day[f]], growing[f], budgets[f]
         for column in range(len(morning)):
             out[column] = morning[column]

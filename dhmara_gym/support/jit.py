@@ -12,10 +12,11 @@ import sys
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,14 +48,55 @@ def _sources_digest(module: str) -> str:
     return hashlib.sha256(repr(sorted(texts.items())).encode()).hexdigest()[:10]
 
 
-def _compile(function: Function, **options: Any) -> Function:
+class _KernelCode(codegen.JITCodeLibrary):
+    """The code of a kernel that counts no references, which LLVM optimises once and not three times.
+
+    numba's two earlier rounds only prepare for the removal of reference counts.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _HelperCode(_KernelCode):
+    """The code of an inlined helper. It is optimised and turned into machine code only in its callers."""
+
+    @property
+    def codegen(self) -> Any:
+        """What numba asks to register the helper's machine code, of which there is none."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _QuickCompiler(compiler.Compiler):
+    """This is numba's compiler, with less work for LLVM."""
+
+    def compile_extra(self, function: Any) -> Any:
+        kind = _HelperCode if self.state.flags.no_cpython_wrapper else _KernelCode
+        self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+def _compile(function: Function, cache: bool = True, **options: Any) -> Function:
+    """Make a numba kernel of `function`, cached on disk where that is possible."""
     # numba's cache misses a change to a callee or a constant in another file. Its file names come from
     # the qualified name, so a digest of the sources in that name retires stale entries.
-    """Make a numba kernel of `function`, cached on disk where that is possible."""
     function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     options.update(nogil=True, no_cfunc_wrapper=True, error_model="numpy", fastmath=_FAST_MATH)
+    if options.get("_nrt") is False:
+        options.update(pipeline_class=_QuickCompiler)
     try:
-        kernel = numba.njit(cache=True, **options)(function)
+        kernel = numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # no cache folder is writable
         kernel = numba.njit(**options)(function)
     if hasattr(kernel, "get_call_template"):  # not under NUMBA_DISABLE_JIT
@@ -118,7 +160,7 @@ def shared(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that their loops can be vectorised."""
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    return _compile(function, cache=False, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def allocating(function: Function) -> Function:

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dhmara_gym.support.jit import compiled
@@ -103,6 +105,21 @@ def own(typing_context: Any, table: Any, f: Any) -> Any:
         return builder.load(builder.bitcast(row, context.get_value_type(first).as_pointer()), align=8)
 
     return first(table, types.intp), generate
+
+
+@intrinsic
+def prefetch(typing_context: Any, row: Any) -> Any:
+    """Ask the processor to fetch the start of `row`, which a later farm in a loop will need."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = builder.bitcast(context.make_array(row)(context, builder, arguments[0]).data, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [data.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for offset in (0, 40):  # a day's row can reach into the next cache line
+            builder.call(function, [cgutils.gep(builder, data, offset), *map(cgutils.int32_t, (0, 3, 1))])
+        return context.get_dummy_value()
+
+    return types.void(row), generate
 
 
 @intrinsic
