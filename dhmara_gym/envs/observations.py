@@ -31,7 +31,7 @@ def dryness(moisture: np.ndarray) -> np.ndarray:
 class EconomicFeatures:
     """These features tell prices, capacity and budget, so that one agent can serve different farms.
 
-    Each is x / (x + its scale), which lies between 0 and 1. With a `simulator`, each of its farms has its own.
+    Each is x / (x + its scale), which lies between 0 and 1. Each farm of a `simulator` has its own.
     """
 
     def __init__(self, farm: Farm, simulator: Simulator | None = None) -> None:

@@ -160,7 +160,7 @@ class FieldSteps(StepMode):
 
 
 def _visit_shares(kinds: int, farm: Farm) -> np.ndarray:
-    """Return the share of a day's capacity that one visit of each of so many `kinds` of machine stands for."""
+    """Return one visit's share of a day's capacity, for each of so many `kinds` of machine."""
     fleet = farm.fleet
     shares = fleet.capacity / np.maximum(fleet.visits @ fleet.capacity, 1e-12)
     return np.pad(shares.sum(axis=1) / max((fleet.visits @ shares).sum(), 1e-12), (0, kinds - len(shares)))

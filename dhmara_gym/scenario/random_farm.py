@@ -2,12 +2,14 @@
 
 import math
 import tomllib
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from dhmara_gym.crop.parameters import Crop
 from dhmara_gym.errors import unknown
+from dhmara_gym.scenario.build_farm import build_farm
 from dhmara_gym.scenario.load import SPLITS, Scenario, build_scenario, built_in_text
 from dhmara_gym.scenario.schema import ScenarioFile
 from dhmara_gym.support.arguments import check_count
@@ -31,6 +33,7 @@ MIXED_SEASONS = {
     "tunis": ((1, 190), {"potato": 65, "wheat": 20}),
 }
 USUAL_PRICES = {"potato": 700, "sugar-beet": 190, "early-maize": 230, "maize": 230, "wheat": 220}  # € per t
+MOST_MACHINES = 4
 EMERGENCE_SPREAD = 7  # a field of a mixed farm emerges up to this many days before or after the usual day
 
 
@@ -55,14 +58,31 @@ def random_scenario(number: int, split: str = "train", *, mixed: bool = False) -
     check_count("number", number, 0, 2**62)
     if split not in SPLITS:
         raise unknown("split", split, SPLITS)
-    if mixed:
-        station, drawn = _mixed_farm(number, np.random.default_rng([SPLITS.index(split) + 2, number]))
-    else:
-        station, drawn = _wheat_farm(number, np.random.default_rng([SPLITS.index(split), number]))
-    farm = tomllib.loads(built_in_text("ample-water"))
-    farm["weather"]["station"] = station
-    farm["name"] = f"{split}-{'mixed-' if mixed else ''}farm-{number}"
-    return build_scenario(ScenarioFile(**farm | drawn))
+    file = _settings(number, split, mixed)
+    same_station = _first_farm(number % len(MIXED_SEASONS if mixed else SEASONS), mixed)
+    settings = file.model_copy(update={"weather": same_station.settings.weather})
+    return Scenario(build_farm(file, None), dict(same_station.sources), settings)
+
+
+@cache
+def _first_farm(number: int, mixed: bool) -> Scenario:
+    """Build a station's first farm. All its farms share this one's weather, which is slow to prepare."""
+    return build_scenario(_settings(number, "train", mixed))
+
+
+@cache
+def _common_keys() -> dict[str, Any]:
+    """Return the keys of the scenario from which random farms take their doses and their kind of weather."""
+    return tomllib.loads(built_in_text("ample-water"))
+
+
+def _settings(number: int, split: str, mixed: bool) -> ScenarioFile:
+    """Draw the content of a farm's scenario file."""
+    rng = np.random.default_rng([SPLITS.index(split) + (len(SPLITS) if mixed else 0), number])
+    station, drawn = (_mixed_farm if mixed else _wheat_farm)(number, rng)
+    name = f"{split}-{'mixed-' if mixed else ''}farm-{number}"
+    weather = _common_keys()["weather"] | {"station": station}
+    return ScenarioFile(**_common_keys() | drawn | {"name": name, "weather": weather})
 
 
 def _wheat_farm(number: int, rng: np.random.Generator) -> tuple[str, dict[str, Any]]:
@@ -84,7 +104,7 @@ def _wheat_farm(number: int, rng: np.random.Generator) -> tuple[str, dict[str, A
         "season": {"start_day": start, "end_day": end},
         "products": [{"price": round(_between(170, 320, rng))}],  # € per t
         "resources": [water],
-        "machines": _machines(3, rng),
+        "machines": _machines(MOST_MACHINES - 1, rng),
         "fields": fields,
     }
 

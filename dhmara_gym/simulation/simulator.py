@@ -278,8 +278,9 @@ class Simulator:
 
     def _observe(self, first: int, last: int) -> None:
         self._observe_farms(first, last)
-        for stepper in self.steppers:
-            stepper.observe(first, last)
+        if self._readings is None or not self._readings.uncertain[first:last].all():
+            for stepper in self.steppers:
+                stepper.observe(first, last)
         if self._readings is not None:
             self._observe_readings(first, last)
 

@@ -112,7 +112,9 @@ def prefetch(typing_context: Any, row: Any) -> Any:
     """Ask the processor to fetch the start of `row`, which a later farm in a loop will need."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = builder.bitcast(context.make_array(row)(context, builder, arguments[0]).data, cgutils.voidptr_t)
+        data = builder.bitcast(
+            context.make_array(row)(context, builder, arguments[0]).data, cgutils.voidptr_t
+        )
         kind = ir.FunctionType(ir.VoidType(), [data.type, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         for offset in (0, 40):  # a day's row can reach into the next cache line

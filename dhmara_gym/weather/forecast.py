@@ -3,7 +3,6 @@
 A *lead* is the number of days between a forecast and the day that it is about.
 """
 
-import math
 import zlib
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -88,25 +87,22 @@ def issue_signals(real: np.ndarray, other: np.ndarray, rng: np.random.Generator)
     """
     check_shape("the other year's rain", other, real.shape)
     chances = rng.random((len(real) + 1, LEADS))
-    signals = rng.standard_normal(chances.shape)
-    _fill_signals(real.copy(), other.copy(), chances, signals)
-    return signals
+    errors = rng.standard_normal(chances.shape)
+    _choose_rain(np.array([real, other], float), chances, errors)
+    return np.asarray(chances * np.exp(errors))
 
 
 @compiled
-def _fill_signals(real: np.ndarray, other: np.ndarray, chances: np.ndarray, errors: np.ndarray) -> None:
-    """Overwrite the standard normal `errors` with the signals.
+def _choose_rain(years: np.ndarray, chances: np.ndarray, errors: np.ndarray) -> None:
+    """Overwrite the uniform `chances` with the rain of the first or second of `years` (2, days).
 
-    This does what `with_amount_error` does, but skips dry days, which are half of all days.
+    The standard normal `errors` become the logarithms of the factors in `with_amount_error`.
     """
     for morning in range(len(errors)):
         for lead in range(LEADS):
-            day, spread, rain = morning + lead, SPREAD[lead], 0.0
-            if day < len(real):
-                rain = real[day] if chances[morning, lead] < SKILL[lead] else other[day]
-            if rain > 0:
-                rain *= math.exp(spread * errors[morning, lead] - spread**2 / 2)
-            errors[morning, lead] = rain
+            day, year = np.uint64(morning + lead), np.uint64(chances[morning, lead] >= SKILL[lead])
+            chances[morning, lead] = years[year, day] if morning + lead < years.shape[1] else 0.0
+            errors[morning, lead] = SPREAD[lead] * errors[morning, lead] - SPREAD[lead] * SPREAD[lead] / 2
 
 
 @lru_cache(maxsize=256)

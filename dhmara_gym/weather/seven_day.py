@@ -39,7 +39,7 @@ class SevenDay:
     def expected(self, signals: np.ndarray, day: int, climate: Climate) -> np.ndarray:
         if day < 0 or signals.shape[1] > self.leads or not np.isfinite(signals).all():
             raise InputError(f"a seven-day forecast needs up to {self.leads} finite signals for each morning")
-        ranks, rain = climate.rain_ranks, np.empty(signals.shape)
+        ranks, rain = climate.rain_ranks, np.zeros(signals.shape)
         _write_expected(np.ascontiguousarray(signals, float), day, ranks, *_rank_table(ranks.shape[1]), rain)
         return rain
 
@@ -130,14 +130,17 @@ def _write_expected(
 ) -> None:
     """Fill `rain` with the mean of `_amounts` over the scores that each of the `signals` leaves possible."""
     last_cell = len(cell_ranks) - 1.0
-    for morning in range(len(signals)):
-        for lead in range(signals.shape[1]):
-            day, total = first_day + morning + lead, 0.0
-            if day < len(ranks):
-                amounts, centre = ranks[day], CORRELATION[lead] * signals[morning, lead]
-                for node in range(len(NODES)):
-                    score = centre + RESIDUAL_SD[lead] * NODES[node]
-                    cell = min(max((score - lowest) * density, 0.0), last_cell)
-                    rank = cell_ranks[np.uint32(cell)]
-                    total += CHANCES[node] * amounts[np.uint64(rank + (score >= ends[rank]))]
+    mornings, leads = signals.shape
+    for day in range(first_day, min(first_day + mornings + leads - 1, len(ranks))):
+        amounts = ranks[day]
+        dry = _count_below(amounts, 0.0, True)
+        wet_from = ends[dry - 1] if dry else -np.inf
+        for lead in range(max(0, day - first_day - mornings + 1), min(leads, day - first_day + 1)):
+            morning, total = day - first_day - lead, 0.0
+            for node in range(len(NODES) - 1, -1, -1):
+                score = CORRELATION[lead] * signals[morning, lead] + RESIDUAL_SD[lead] * NODES[node]
+                if score < wet_from:
+                    break
+                rank = cell_ranks[np.uint32(min(max((score - lowest) * density, 0.0), last_cell))]
+                total += CHANCES[node] * amounts[np.uint64(rank + (score >= ends[rank]))]
             rain[morning, lead] = total
