@@ -13,13 +13,15 @@ from gymnasium.vector.utils import batch_space
 
 from dhmara_agents.playing.inference import without_area
 from dhmara_gym import Farm, InputError, load_scenario
+from dhmara_gym.crop.fields import Lintul2Fields
 from dhmara_gym.envs.actions import checked_levels, checked_scores
 from dhmara_gym.envs.base import ResetOptions
 from dhmara_gym.envs.rewards import Shaped
 from dhmara_gym.scenario.load import ScenarioLike
-from dhmara_gym.simulation.simulator import Simulator
+from dhmara_gym.simulation.simulator import Extent, Simulator
 from dhmara_gym.support.arguments import check_number
 from dhmara_gym.weather.record import RAIN
+from dhmara_gym.weather.source import FieldNoise
 
 
 def field_spaces(farm: Farm, continuous: bool) -> tuple[spaces.Box, spaces.Space[Any]]:
@@ -57,9 +59,12 @@ class FieldVectorEnv(VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         # A simulator for each model. Every lane plays on the one that has its field's.
-        self._farms = [
-            Simulator(self._hectare(part.rows[0]), num_envs, 1) for part in self.farm.clients.parts
-        ]
+        self._hectares: dict[int, Farm] = {}
+        self._farms = []
+        for part in self.farm.clients.parts:
+            first = self._hectare(part.rows[0])
+            extent = Extent.of(first) if isinstance(part.model, Lintul2Fields) else None  # its crops differ
+            self._farms.append(Simulator(first, num_envs, 1, extent))
         self._twins = [Shaped(simulator) for simulator in self._farms]
         self._lanes: list[np.ndarray] = []
 
@@ -81,9 +86,14 @@ class FieldVectorEnv(VectorEnv):
                 hectare, season = self._hectare(rows[lane]), seasons[lane]
                 own_rain = season.rain[:, [rows[lane] % season.rain.shape[1]]]
                 season.weather[:, [RAIN]] = own_rain
-                simulator.start(
-                    lane, replace(season, rain=own_rain), hectare.fields(hectare.initial_states, 0)
-                )
+                if noise := season.field_noise:
+                    own = [rows[lane]]
+                    season = replace(
+                        season, field_noise=FieldNoise(noise.holding[own], noise.reading_errors[:, own])
+                    )
+                if simulator.farms_differ:
+                    simulator.move(lane, hectare)
+                simulator.start(lane, replace(season, rain=own_rain))
         return self._observations(), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
@@ -112,13 +122,16 @@ class FieldVectorEnv(VectorEnv):
     def _hectare(self, row: int) -> Farm:
         """Return a farm of one hectare of a field, without a budget, where a unit costs `price`."""
         farm = self.farm
-        return replace(
+        if row in self._hectares:
+            return self._hectares[row]
+        self._hectares[row] = replace(
             farm,
             clients=farm.clients.take(np.array([row])).with_area(np.ones(1)),
             initial_states=farm.initial_states[[row]],
             resource_price=self.price,
             budget=np.full(len(self.price), np.inf),
         )
+        return self._hectares[row]
 
     def _observations(self) -> np.ndarray:
         features = np.empty((self.num_envs, len(self.farm.layout.field)), np.float32)
