@@ -93,5 +93,5 @@ def test_the_seven_day_forecast_has_its_skill_and_no_bias():
     guessed = [forecast.point()[:7, RAIN].mean() for forecast in forecasts]
     assert np.mean(sampled) == pytest.approx(np.mean(guessed), rel=0.05)
     assert np.corrcoef(sampled, guessed)[0, 1] > 0.9
-    np.testing.assert_allclose(forecasts[50].point()[:7, RAIN], seasons[50].outlook[50])
+    np.testing.assert_allclose(forecasts[50].point()[:7, RAIN], seasons[50].rain_forecasts[50])
     assert seasons[0].forecast(len(rain[0]) - 2).point().shape == (2, 6)

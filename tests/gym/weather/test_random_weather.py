@@ -42,7 +42,7 @@ def test_forecast_error_grows_with_lead_time_and_samples_centre_on_the_point(kin
     )
     seasons = [source.draw(rng) for _ in range(200)]
     errors = [
-        np.mean([np.abs(s.outlook[:200, lead] - s.weather[lead : 200 + lead, RAIN]) for s in seasons])
+        np.mean([np.abs(s.rain_forecasts[:200, lead] - s.weather[lead : 200 + lead, RAIN]) for s in seasons])
         for lead in range(5)
     ]
     assert errors[0] > 0.5
