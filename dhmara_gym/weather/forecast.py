@@ -3,10 +3,9 @@
 A *lead* is the number of days between a forecast and the day that it is about.
 """
 
-import math
 import zlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -50,8 +49,10 @@ class FiveDay:
         return issue_signals(rain, climate.sample_rain(rng), rng)
 
     def expected(self, signals: np.ndarray, day: int, climate: Climate) -> np.ndarray:
-        mornings, leads = signals.shape
-        return expected_rain(signals, by_lead(climate.point[:, RAIN])[day : day + mornings, :leads])
+        """Take a mean of the signal and the usual rain, weighted by the skill."""
+        used = slice(day, day + len(signals)), slice(signals.shape[1])
+        skill, usual_part = _weights(climate)
+        return np.asarray(skill[used] * signals + usual_part[used])
 
     def sample(
         self, signal: np.ndarray, rain: np.ndarray, day: int, climate: Climate, rng: np.random.Generator
@@ -86,31 +87,29 @@ def issue_signals(real: np.ndarray, other: np.ndarray, rng: np.random.Generator)
     """
     check_shape("the other year's rain", other, real.shape)
     chances = rng.random((len(real) + 1, LEADS))
-    signals = rng.standard_normal(chances.shape)
-    _fill_signals(real.copy(), other.copy(), chances, signals)
-    return signals
+    errors = rng.standard_normal(chances.shape)
+    _choose_rain(np.array([real, other], float), chances, errors)
+    return np.asarray(chances * np.exp(errors))
 
 
 @compiled
-def _fill_signals(real: np.ndarray, other: np.ndarray, chances: np.ndarray, errors: np.ndarray) -> None:
-    """Overwrite the standard normal `errors` with the signals.
+def _choose_rain(years: np.ndarray, chances: np.ndarray, errors: np.ndarray) -> None:
+    """Overwrite the uniform `chances` with the rain of the first or second of `years` (2, days).
 
-    This does what `with_amount_error` does, but skips dry days, which are half of all days.
+    The standard normal `errors` become the logarithms of the factors in `with_amount_error`.
     """
     for morning in range(len(errors)):
         for lead in range(LEADS):
-            day, spread, rain = morning + lead, SPREAD[lead], 0.0
-            if day < len(real):
-                rain = real[day] if chances[morning, lead] < SKILL[lead] else other[day]
-            if rain > 0:
-                rain *= math.exp(spread * errors[morning, lead] - spread**2 / 2)
-            errors[morning, lead] = rain
+            day, year = np.uint64(morning + lead), np.uint64(chances[morning, lead] >= SKILL[lead])
+            chances[morning, lead] = years[year, day] if morning + lead < years.shape[1] else 0.0
+            errors[morning, lead] = SPREAD[lead] * errors[morning, lead] - SPREAD[lead] * SPREAD[lead] / 2
 
 
-def expected_rain(signal: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """Return the best guess of the rain (..., leads): a weighted mean of the signal and the `usual` rain."""
-    skill = SKILL[: signal.shape[-1]]
-    return skill * signal + (1 - skill) * usual
+@lru_cache(maxsize=256)
+def _weights(climate: Climate) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signal's weight in each expected rain (days + 1, LEADS), and the climate's part of it."""
+    usual = by_lead(climate.point[:, RAIN])
+    return np.tile(SKILL, (len(usual), 1)), (1 - SKILL) * usual
 
 
 def stream_of(rng: np.random.Generator) -> int:
