@@ -98,7 +98,7 @@ def _wheat_farm(number: int, rng: np.random.Generator) -> tuple[str, dict[str, A
         }
         for count in _shares_of_fields(3, 1, rng)
     ]
-    water = _water(sum(np.sum(group["area"]) for group in fields), (30, 150), rng)
+    water = _water(sum(np.sum(group["area"]) for group in fields), (0.5, 4), (30, 150), rng)
     return station, {
         "slots": int(rng.integers(1, 3)),
         "season": {"start_day": start, "end_day": end},
@@ -114,7 +114,10 @@ def _mixed_farm(number: int, rng: np.random.Generator) -> tuple[str, dict[str, A
     station = list(MIXED_SEASONS)[number % len(MIXED_SEASONS)]
     (start, end), usual_days = MIXED_SEASONS[station]
     crops, soils = {name: _crop(name, rng) for name in usual_days}, [_soil(rng) for _ in range(3)]
-    grown = rng.permutation(np.repeat(list(crops), _shares_of_fields(len(crops), 2, rng))).tolist()
+    potatoes = ["potato"] * ("potato" in crops)  # one field only: with more, a simple rule is hard to beat
+    others = [name for name in crops if name != "potato"]
+    counts = _shares_of_fields(len(others), 2, rng, FIELDS - len(potatoes))
+    grown = rng.permutation([*potatoes, *np.repeat(others, counts)]).tolist()
     areas = rng.integers(2, 7, FIELDS).tolist()
     fields = [
         {
@@ -133,7 +136,7 @@ def _mixed_farm(number: int, rng: np.random.Generator) -> tuple[str, dict[str, A
         "products": [
             {"name": name, "price": round(USUAL_PRICES[name] * _between(0.7, 1.4, rng))} for name in crops
         ],
-        "resources": [_water(sum(areas), (40, 230), rng)],
+        "resources": [_water(sum(areas), (3, 8), (25, 80), rng)],
         "machines": _machines(2, rng),
         "fields": fields,
     }
@@ -144,14 +147,14 @@ def _between(low: float, high: float, rng: np.random.Generator) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _shares_of_fields(groups: int, least: int, rng: np.random.Generator) -> list[int]:
+def _shares_of_fields(groups: int, least: int, rng: np.random.Generator, fields: int = FIELDS) -> list[int]:
     """Divide the farm's fields among some groups, of which each gets at least `least`."""
-    return list(map(int, rng.multinomial(FIELDS - groups * least, rng.dirichlet(np.ones(groups))) + least))
+    return list(map(int, rng.multinomial(fields - groups * least, rng.dirichlet(np.ones(groups))) + least))
 
 
-def _water(hectares: float, budgets: tuple[float, float], rng: np.random.Generator) -> dict[str, float]:
+def _water(hectares: float, prices: tuple[float, float], budgets: tuple[float, float], rng: np.random.Generator) -> dict[str, float]:
     """Draw the price of water. Half of the farms also get a budget, in a range that is given in mm."""
-    water = {"price": round(_between(0.5, 4, rng), 2)}  # € per mm·ha
+    water = {"price": round(_between(*prices, rng), 2)}  # € per mm·ha
     if rng.random() < 0.5:
         water["budget"] = round(hectares * _between(*budgets, rng))
     return water
