@@ -19,7 +19,7 @@ ELEVATIONS = {"Wageningen": 7.0, "Champion": 1070.0, "Iowa": 300.0, "Córdoba": 
 
 
 def build_truth(
-    file: ScenarioFile, record: WeatherRecord, folder: Path | None
+    file: ScenarioFile, record: WeatherRecord | None, folder: Path | None
 ) -> tuple[Truth | None, list[str]]:
     """Return a scenario's truth, or None for LINTUL2, and notes on what was assumed.
 
@@ -27,6 +27,8 @@ def build_truth(
     """
     if file.truth == LINTUL2:
         return None, []
+    if record is None:
+        raise InputError("this Scenario does not hold its weather record; give load_scenario the truth")
     model = _model(file.truth, folder)
     count = sum(group.count for group in file.fields)
     limits.check_limit(f"fields with truth = {file.truth!r}", count, MAX_TRUE_FIELDS)

@@ -4,7 +4,7 @@ import logging
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,15 @@ from dhmara_gym.weather.stations import STATIONS, YEARS, station, usual_split
 
 TASKS = ("ample-water", "allocation", "few-machines", "southern-winter", "uncertain-fields")
 MIXED_FARMS = ("dutch-arable", "nebraska-allocation")
-BUILT_IN = ("paper", "farm", "large-farm", "tiny", "two-resources", *TASKS, *MIXED_FARMS)
+#: These built-in scenarios are another one with a line added, which stands after the name.
+VARIANTS = {
+    "uncertain-arable": ("dutch-arable", "uncertainty = { soil = 0.5, reading = 0.35 }"),
+    "aquacrop-arable": ("dutch-arable", 'truth = "aquacrop"'),
+    "aquacrop-nebraska": ("nebraska-allocation", 'truth = "aquacrop"'),
+}
+AQUACROP_TASKS = ("aquacrop-arable", "aquacrop-nebraska", "aquacrop-maize")
+BUILT_IN: tuple[str, ...] = ("paper", "farm", "large-farm", "tiny", "two-resources", *TASKS, *MIXED_FARMS)
+BUILT_IN += ("uncertain-arable", *AQUACROP_TASKS)
 SPLITS = ("train", "test")
 YEAR_LISTS = ("train_years", "test_years")
 
@@ -44,6 +52,7 @@ class Scenario:
         sources: The seasons of the "train" and "test" splits.
         settings: The scenario file's content, with the defaults filled in.
         truth: The model that really grows the fields, with their set-ups. It is None if LINTUL2 does.
+        record: The measured weather that the seasons come from.
 
     Example:
         >>> load_scenario("farm").source("test").real.years[:3]
@@ -54,6 +63,7 @@ class Scenario:
     sources: dict[str, WeatherSource]
     settings: ScenarioFile
     truth: Truth | None = None
+    record: WeatherRecord | None = field(default=None, repr=False)
 
     def source(self, split: str) -> WeatherSource:
         """Return the source of the seasons of the "train" or the "test" split."""
@@ -107,11 +117,24 @@ def load_scenario(
         scenario = build_scenario(ScenarioFile(**_merged(content, overrides or {})), folder, weather)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    changed = set(overrides or {}) - {"truth"} or weather is not None
+    changed = (
+        any(value != {} for key, value in (overrides or {}).items() if key != "truth") or weather is not None
+    )
     if changed or source not in BUILT_IN:  # ours are meant as they are
         for note in setup_notes(scenario.settings, scenario.farm, scenario.sources):
             log.warning("%s", note)
     return scenario
+
+
+def with_truth(scenario: Scenario, truth: str) -> Scenario:
+    """Return a loaded scenario with another model growing its fields. Its seasons stay the same."""
+    if truth == scenario.settings.truth:
+        return scenario
+    settings = scenario.settings.model_copy(update={"truth": str(truth)})
+    built, notes = build_truth(settings, scenario.record, None)
+    for note in notes:
+        log.warning("%s", note)
+    return replace(scenario, settings=settings, truth=built)
 
 
 def registered_spec(source: object) -> EnvSpec | None:
@@ -132,6 +155,9 @@ def registered_spec(source: object) -> EnvSpec | None:
 
 def built_in_text(name: str) -> str:
     """The TOML of a scenario that ships with the package."""
+    if name in VARIANTS:
+        original, line = VARIANTS[name]
+        return built_in_text(original).replace(f'name = "{original}"', f'name = "{name}"\n{line}', 1)
     return (resources.files(__package__) / "builtin" / f"{name}.toml").read_text(encoding="utf-8")
 
 
@@ -198,7 +224,7 @@ def build_scenario(file: ScenarioFile, folder: Path | None = None, weather: Any 
     truth, assumptions = build_truth(file, record, folder)
     for note in notes + assumptions:
         log.warning("%s", note)
-    return Scenario(farm, sources, file.model_copy(update={"weather": spec}), truth)
+    return Scenario(farm, sources, file.model_copy(update={"weather": spec}), truth, record)
 
 
 def _read(path: Path) -> dict[str, Any]:

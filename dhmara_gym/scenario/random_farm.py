@@ -61,7 +61,7 @@ def random_scenario(number: int, split: str = "train", *, mixed: bool = False) -
     file = _settings(number, split, mixed)
     same_station = _first_farm(number % len(MIXED_SEASONS if mixed else SEASONS), mixed)
     settings = file.model_copy(update={"weather": same_station.settings.weather})
-    return Scenario(build_farm(file, None), dict(same_station.sources), settings)
+    return Scenario(build_farm(file, None), dict(same_station.sources), settings, None, same_station.record)
 
 
 @cache
@@ -152,7 +152,9 @@ def _shares_of_fields(groups: int, least: int, rng: np.random.Generator, fields:
     return list(map(int, rng.multinomial(fields - groups * least, rng.dirichlet(np.ones(groups))) + least))
 
 
-def _water(hectares: float, prices: tuple[float, float], budgets: tuple[float, float], rng: np.random.Generator) -> dict[str, float]:
+def _water(
+    hectares: float, prices: tuple[float, float], budgets: tuple[float, float], rng: np.random.Generator
+) -> dict[str, float]:
     """Draw the price of water. Half of the farms also get a budget, in a range that is given in mm."""
     water = {"price": round(_between(*prices, rng), 2)}  # € per mm·ha
     if rng.random() < 0.5:

@@ -38,11 +38,6 @@ class TruthSnapshot(Snapshot):
     irrigation: np.ndarray = field(repr=False)
     ended: bool
 
-    @property
-    def true_yields(self) -> np.ndarray | None:
-        """The true fields' yields (m,) in t/ha, or None before the season's end."""
-        return self.clients.yields(self.states) if self.ended else None
-
     def check(self, farm: Farm, rain_columns: int) -> None:
         super().check(farm, rain_columns)
         check_array("the snapshot's irrigation", self.irrigation, (self.day, len(farm.area)))

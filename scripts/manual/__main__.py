@@ -19,12 +19,14 @@ from manual import tables
 
 #: The parts of each module. A part is the function of that name, and its flags are the function's arguments.
 PARTS = {
-    "comparisons": "leaderboard ablation generalists prices paper farm large-farm base-policies table-one",
+    "comparisons": "leaderboard crops transfer aquacrop foresight ablation generalists prices paper farm "
+    "large-farm base-policies table-one",
     "training": "train learning stock-agents",
     "speed": "speed side-by-side",
     "weather": "rain stations",
     "references": "reference-profits thresholds",
     "lessons": "lessons",
+    "pictures": "animation",
     "tables": "tables",
 }
 MODULES = {part: module for module, parts in PARTS.items() for part in parts.split()}

@@ -1,4 +1,4 @@
-"""This module makes the README's animated map. Run it with `python -m manual.pictures`."""
+"""This module makes the README's animated map."""
 
 from pathlib import Path
 
@@ -31,7 +31,3 @@ def animation() -> None:
     with atomic_path(TARGET) as scratch:
         pauses = [PAUSE] * len(rest) + [LAST_PAUSE]
         first.save(scratch, save_all=True, append_images=rest, duration=pauses, loop=0, optimize=True)
-
-
-if __name__ == "__main__":
-    animation()

@@ -30,7 +30,9 @@ def with_runs(best, **gains):
 
 def simulated(rng, mean, best, spread=0.08, runs=5):
     """Runs differ from each other, on each task, and in each season. Their true score is 100 × `mean`."""
-    share = mean + spread * rng.standard_normal((runs, 1, 1)) + 0.03 * rng.standard_normal((runs, len(best), 1))
+    share = (
+        mean + spread * rng.standard_normal((runs, 1, 1)) + 0.03 * rng.standard_normal((runs, len(best), 1))
+    )
     return best * (share + 0.1 * rng.standard_normal(best.shape))
 
 
@@ -98,7 +100,9 @@ def test_faulty_suites_and_runs_are_refused(policies, arguments, message):
 
 
 def test_every_set_has_its_own_seeds_and_stored_references():
-    parts = [p for s in protocol.SUITES for v in (False, True) for p in protocol.season_sets(None, False, s, v)]
+    parts = [
+        p for s in protocol.SUITES for v in (False, True) for p in protocol.season_sets(None, False, s, v)
+    ]
     seeds = [seed for part in parts for seed in range(part.seed, part.seed + part.seasons)]
     assert len(set(seeds)) == len(seeds)
     for part in parts:

@@ -120,7 +120,9 @@ def test_wheat_keeps_the_kernel_and_rollouts_defaults_beside_other_clients(monke
         for _ in range(80):
             env.step(np.zeros(len(env.farm.area)))
         with monkeypatch.context() as patch:
-            patch.setattr("dhmara_gym.crop.fields.Lintul2Fields.step", lambda *_: pytest.fail("stepped from Python"))
+            patch.setattr(
+                "dhmara_gym.crop.fields.Lintul2Fields.step", lambda *_: pytest.fail("stepped from Python")
+            )
             bids.append(make_policy("rollout", env, samples=2).bids(env.view()))
     assert bids[0].later.min() > 0
     np.testing.assert_allclose(bids[1].values[:3], bids[0].values, rtol=1e-6)

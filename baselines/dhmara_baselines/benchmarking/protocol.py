@@ -14,8 +14,7 @@ from dhmara_baselines.rules.heuristics import NoIrrigation
 from dhmara_baselines.rules.tuning import shipped_scenario
 from dhmara_gym import FarmEnv, InputError, Scenario
 from dhmara_gym.errors import unknown
-from dhmara_gym.scenario.load import MIXED_FARMS
-AQUACROP_TASKS = ()
+from dhmara_gym.scenario.load import AQUACROP_TASKS, MIXED_FARMS
 from dhmara_gym.scenario.load import TASKS as FIXED_FARM_TASKS
 
 VERSION = 1

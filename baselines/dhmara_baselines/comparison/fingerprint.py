@@ -45,6 +45,9 @@ def scenario_digest(scenario: Scenario) -> str:
         digest.update(repr(source.real.years).encode() + source.real.seasons.tobytes())
     for group in settings.fields:
         digest.update(_content(group.model))
+    digest.update(
+        metadata.version("aquacrop").encode() if settings.truth == "aquacrop" else _content(settings.truth)
+    )
     return digest.hexdigest()[:24]
 
 

@@ -22,7 +22,7 @@ from dhmara_baselines.registry import make_policy, option_names
 from dhmara_gym import InputError, Scenario, load_scenario
 from dhmara_gym.allocation.allocator import SOLVERS
 from dhmara_gym.errors import unknown
-from dhmara_gym.scenario.load import ScenarioLike
+from dhmara_gym.scenario.load import ScenarioLike, with_truth
 from dhmara_gym.support.arguments import check_count
 
 MAX_SEASONS = 100_000
@@ -127,7 +127,7 @@ def _by_truth(scenario: Scenario, truth: str | Sequence[str] | None) -> list[Sce
     models = [truth] if isinstance(truth, str) else list(truth)
     if not models or len(set(models)) < len(models):
         raise InputError("truth must name one or more different crop models, such as lintul2 and aquacrop")
-    return [load_scenario(scenario, overrides={"truth": model}) for model in models]
+    return [with_truth(scenario, model) for model in models]
 
 
 def _runner(
@@ -135,7 +135,7 @@ def _runner(
 ) -> SeasonRunner:
     """Make the policies. If `lenient`, those that only LINTUL2 can serve are left out of other models."""
     made = {label: _make(named[label], scenario, options[label]) for label in named}
-    if lenient and scenario.settings.truth != "lintul2":
+    if lenient and scenario.truth is not None:
         made = {label: policy for label, policy in made.items() if not isinstance(policy, Reference)}
     return SeasonRunner.of(scenario, split, made)
 

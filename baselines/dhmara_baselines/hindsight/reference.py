@@ -61,6 +61,11 @@ class Hindsight(Reference):
         self._start = self._plan = None
 
     def reveal(self, env: FarmEnv) -> None:
+        if env.scenario.truth is not None:
+            raise InputError(
+                f"hindsight plans with LINTUL2's equations, so it marks no best result where "
+                f"{env.scenario.settings.truth} grows the fields; compare with threshold there"
+            )
         self._start = env.snapshot()
 
     def act(self, view: View) -> np.ndarray:

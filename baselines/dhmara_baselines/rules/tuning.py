@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from itertools import product
@@ -12,6 +13,8 @@ import numpy as np
 from dhmara_baselines.rules.heuristics import Threshold
 from dhmara_baselines.rules.trials import Trials, one_by_one, side_by_side
 from dhmara_gym import Farm, Scenario, load_scenario, random_scenario
+from dhmara_gym.scenario.load import with_truth
+from dhmara_gym.scenario.schema import LINTUL2
 
 ThresholdSettings = dict[str, Any]  # keyword arguments for `Threshold`
 
@@ -127,9 +130,10 @@ def _values(settings: ThresholdSettings, key: str, crop: str | None, grid: Seque
 
 
 def shipped_scenario(name: str) -> Scenario:
-    """Load a built-in scenario, or one of the generator's test farms, such as "test-farm-3"."""
-    number = name.removeprefix("test-farm-")
-    return random_scenario(int(number), "test") if number.isdigit() else load_scenario(name)
+    """Load a built-in scenario, or a random farm by its name, such as "test-farm-3" or "train-mixed-farm-0"."""
+    if found := re.fullmatch(r"(train|test)-(mixed-)?farm-(\d+)", name):
+        return random_scenario(int(found[3]), found[1], mixed=bool(found[2]))
+    return load_scenario(name)
 
 
 def tuned_threshold(
@@ -146,6 +150,7 @@ def tuned_threshold(
     """Make a `Threshold` policy, and tune the settings that are not given on the training years.
 
     The built-in crop scenarios and the benchmark's come tuned. Any other is tuned here, on 8 to 30 seasons.
+    Another crop model is too slow for that, so where one grows the fields, the rule is tuned on LINTUL2.
     If one of the first five settings is given, the last three are off unless they are given too.
 
     Args:
@@ -162,7 +167,10 @@ def tuned_threshold(
     fixed = (PLAIN | {"priority": ()} | fixed if fixed else {}) | extras
     stored = json.loads((resources.files(__package__) / TUNED_FILE).read_text(encoding="utf-8"))["scenarios"]
     name = scenario.farm.name
-    if name in stored and scenario.settings == shipped_scenario(name).settings:
+    shipped = shipped_scenario(name) if name in stored else None
+    if shipped is None or scenario.settings != shipped.settings:
+        scenario = with_truth(scenario, LINTUL2)
+    if shipped is not None and scenario.settings == shipped.settings:
         settings = stored[name] | fixed
     elif len(fixed) == len(given) + len(refinements):
         settings = fixed

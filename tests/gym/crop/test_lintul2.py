@@ -56,7 +56,9 @@ def random_soil(rng):
     return Soil(**dict(zip(names, contents, strict=True)), **limits)
 
 
-NUMBERS = [name for name, value in Crop() if isinstance(value, float) and name != "last_watering"]  # of growth
+NUMBERS = [
+    name for name, value in Crop() if isinstance(value, float) and name != "last_watering"
+]  # of growth
 
 
 def random_crop(rng):
