@@ -28,15 +28,15 @@ from dhmara_gym.weather.record import RAIN
 class TruthSnapshot(Snapshot):
     """This snapshot is of a farm with true fields, which are grown again from their irrigation on a restore.
 
+    Once the season is over, its `states` hold the true harvest.
+
     Attributes:
         truth: The model and the fields' set-ups.
         irrigation: (day, m) the mm that each field has had on each day so far.
-        ended: Whether the season is over. The `states` then hold the true harvest.
     """
 
     truth: Truth = field(repr=False)
     irrigation: np.ndarray = field(repr=False)
-    ended: bool
 
     def check(self, farm: Farm, rain_columns: int) -> None:
         super().check(farm, rain_columns)
@@ -68,8 +68,8 @@ class TruthSimulator(Simulator):
 
     def snapshot(self, f: int) -> TruthSnapshot:
         plain = super().snapshot(f)
-        irrigation, ended = self._irrigation[f, : plain.day].copy(), self._has_ended(f)
-        return TruthSnapshot(**vars(plain), truth=self.truth, irrigation=irrigation, ended=ended)
+        irrigation = self._irrigation[f, : plain.day].copy()
+        return TruthSnapshot(**vars(plain), truth=self.truth, irrigation=irrigation)
 
     def restore(self, f: int, snapshot: Snapshot) -> None:
         assert isinstance(snapshot, TruthSnapshot)
@@ -95,9 +95,6 @@ class TruthSimulator(Simulator):
                 self._grow(f, range(day + 1, self.farm.days))
                 self._sell_harvest(f)
         self._observe(0, self.count)
-
-    def _has_ended(self, f: int) -> bool:
-        return bool(self.state.day[f] == self.farm.days or not self.state.active[f].any())
 
     def _sites(self, f: int) -> np.ndarray:
         return lintul2_of(self.clients[f], "truth").sites

@@ -22,6 +22,7 @@ PARTS = {
     "comparisons": "leaderboard crops transfer aquacrop foresight ablation generalists prices paper farm "
     "large-farm base-policies table-one",
     "training": "train learning stock-agents",
+    "from_scratch": "from-scratch learning-curves",
     "speed": "speed side-by-side",
     "weather": "rain stations",
     "references": "reference-profits thresholds",

@@ -130,7 +130,7 @@ def _values(settings: ThresholdSettings, key: str, crop: str | None, grid: Seque
 
 
 def shipped_scenario(name: str) -> Scenario:
-    """Load a built-in scenario, or a random farm by its name, such as "test-farm-3" or "train-mixed-farm-0"."""
+    """Load a built-in scenario, or a random farm by a name such as "test-farm-3" or "train-mixed-farm-0"."""
     if found := re.fullmatch(r"(train|test)-(mixed-)?farm-(\d+)", name):
         return random_scenario(int(found[3]), found[1], mixed=bool(found[2]))
     return load_scenario(name)

@@ -107,7 +107,7 @@ def test_the_yield_is_that_of_aquacrop_alone(crop, name, parameters, lead, stati
 
     expected = alone.get_simulation_results()["Dry yield (tonne/ha)"].item()
     assert expected > 3 and doses.sum() >= 300
-    assert info["yield_t_ha"][0] == info["products"][0, 0] == env.snapshot().true_yields[0]
+    assert info["yield_t_ha"][0] == info["products"][0, 0]
     assert info["yield_t_ha"][0] == pytest.approx(expected, rel=1e-12)
     assert total == pytest.approx(info["profit"])
     assert total == pytest.approx(200 * expected - 2 * doses.sum() - 5 * np.count_nonzero(doses))

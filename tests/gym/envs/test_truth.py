@@ -92,12 +92,11 @@ def started(scenario, seed=0, **keywords):
 )
 def test_the_true_harvest_is_paid_even_if_it_comes_after_the_twins(farm, weather):
     env = started(farm(weather=weather))
-    assert env.snapshot().true_yields is None
     total, info = play(env)
     end = env.snapshot()
     expected = (env.hindsight_weather()[1].sum(axis=0) + np.array([end.used[0], 0])) / 100
     assert end.day < env.farm.days
-    assert info["yield_t_ha"] == pytest.approx(expected) == end.true_yields
+    assert info["yield_t_ha"] == pytest.approx(expected) == end.clients.yields(end.states)
     assert total == pytest.approx(200 * expected @ [1, 3] - 2 * end.used[0] - 5 * end.visits) == end.profit
 
 
@@ -161,7 +160,7 @@ def test_seeds_snapshots_pickles_and_copies_repeat_a_season(farm):
     morning, others = env.snapshot(), [pickle.loads(pickle.dumps(env)), copy.deepcopy(env), started(farm())]
     profit = play(env)[1]["profit"]
     env.restore(env.snapshot())
-    assert env.snapshot().true_yields is not None
+    assert env.snapshot().profit == profit
     env.restore(morning)
     assert [play(each)[1]["profit"] for each in (env, *others)] == pytest.approx([profit] * 4)
     env.restore(morning, future="fresh", seed=1)
