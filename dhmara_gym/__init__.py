@@ -72,8 +72,10 @@ gymnasium.register(
     kwargs={"scenario": "farm"},
 )
 gymnasium.register("dhmara/UnseenFarms-v0", entry_point="dhmara_gym.envs.unseen_farms:UnseenFarmsEnv")
-gymnasium.register(
-    "dhmara/UnseenMixedFarms-v0",
-    entry_point="dhmara_gym.envs.unseen_farms:UnseenFarmsEnv",
-    kwargs={"mixed": True},
-)
+for _pool in ("dhmara/UnseenFarms-v1", "dhmara/UnseenMixedFarms-v0"):
+    gymnasium.register(
+        _pool,
+        entry_point="dhmara_gym:FarmEnv",
+        vector_entry_point="dhmara_gym:FarmVectorEnv",
+        kwargs={"scenario": _pool},
+    )

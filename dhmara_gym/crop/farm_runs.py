@@ -103,7 +103,9 @@ def _load_group(
     """Put a group of farm `f`'s fields into the block. Neighbours are copied a vector at a time."""
     if neighbours:
         blocks.load_rows(block, 0, blocks.STATES, lane, farms.states[f], rows[places[0]], len(places))
-        blocks.load_rows(block, blocks.SITE, blocks.VARIETY, lane, site, np.int64(places[0]), len(places))
+        blocks.load_rows(
+            block, blocks.SITE, blocks.VARIETY, lane, site, np.int64(places[0]).item(), len(places)
+        )
     for i in range(len(places)):
         row = np.uint64(rows[places[i]])
         if not neighbours:

@@ -8,9 +8,9 @@ from gymnasium.error import ResetNeeded
 
 from dhmara_gym.allocation.plan import Visit
 from dhmara_gym.envs.base import RENDER_FPS, RENDER_MODES, FarmsBase, ResetOptions
+from dhmara_gym.envs.farm_pool import Scenarios
 from dhmara_gym.envs.keywords import DayKeywords, expand_keywords
 from dhmara_gym.envs.steps import DaySteps, StepMode
-from dhmara_gym.scenario.load import ScenarioLike
 from dhmara_gym.simulation.state import Snapshot
 from dhmara_gym.simulation.view import View
 
@@ -21,7 +21,8 @@ class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
     An episode is one growing season. See docs/environments.md.
 
     Args:
-        scenario: A built-in name, a TOML file, a dictionary or a loaded `Scenario`.
+        scenario: A built-in name, a TOML file, a dictionary or a loaded `Scenario`. With a list of them, or
+            the id of random farms, each season is on a farm that is drawn from those.
         weather: A record to use in place of the scenario's: a path, a DataFrame or a `WeatherRecord`.
         split: Whether the seasons come from the "train" years or the "test" years.
         rain_per_field: Whether each field gets its own random variation of the rain. By default the
@@ -49,10 +50,10 @@ class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
     _step_class: ClassVar[type[StepMode]] = DaySteps
 
     @expand_keywords()
-    def __init__(self, scenario: ScenarioLike = "paper", **keywords: Unpack[DayKeywords]) -> None:
-        self._set_up(scenario, keywords)
+    def __init__(self, scenario: Scenarios = "paper", **keywords: Unpack[DayKeywords]) -> None:
+        self._set_up(scenario, keywords, takes_pool=True)
         steps = self._step_mode = self._step_class(self._simulator, keywords)
-        self.action_mode, self.reward_unit = steps.action_mode, steps.rewards.unit
+        self.action_mode, self.reward_unit = steps.action_mode, float(steps.rewards.units[0])
         self.action_space, self.observation_space = steps.action_space, steps.observation_space
 
     def reset(
@@ -70,7 +71,10 @@ class FarmEnv(FarmsBase, gymnasium.Env[Any, Any]):
         """
         start = ResetOptions.of(options, self._simulator)
         super().reset(seed=seed)
-        start.begin(self._simulator, 0, self._source, self.np_random)
+        self._begin(0, start, self.np_random)
+        if self._pool:
+            self.scenario, self.reward_unit = self._scenarios[0], float(self._step_mode.rewards.units[0])
+            self.farm, self._source = self.scenario.farm, self.scenario.source(self._split)
         if self.render_mode == "human":
             self.render()
         return self._step_mode.observe(0), self._step_mode.next_step_info(0)

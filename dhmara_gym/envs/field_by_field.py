@@ -5,10 +5,10 @@ from typing import Unpack
 import numpy as np
 
 from dhmara_gym.envs.farm_env import FarmEnv
+from dhmara_gym.envs.farm_pool import Scenarios
 from dhmara_gym.envs.keywords import FieldVectorKeywords, RewardKeywords, expand_keywords
 from dhmara_gym.envs.steps import FieldSteps
 from dhmara_gym.envs.vector_env import FarmVectorEnv
-from dhmara_gym.scenario.load import ScenarioLike
 
 
 class FieldByFieldEnv(FarmEnv):
@@ -30,7 +30,7 @@ class FieldByFieldEnv(FarmEnv):
     _step_class = FieldSteps
 
     @expand_keywords(reward_mode="advantage")
-    def __init__(self, scenario: ScenarioLike = "farm", **keywords: Unpack[RewardKeywords]) -> None:
+    def __init__(self, scenario: Scenarios = "farm", **keywords: Unpack[RewardKeywords]) -> None:
         super().__init__(scenario, **keywords)
 
     def action_masks(self) -> np.ndarray:
@@ -52,7 +52,7 @@ class FieldByFieldVectorEnv(FarmVectorEnv):
 
     @expand_keywords(reward_mode="advantage")
     def __init__(
-        self, num_envs: int = 1, scenario: ScenarioLike = "farm", **keywords: Unpack[FieldVectorKeywords]
+        self, num_envs: int = 1, scenario: Scenarios = "farm", **keywords: Unpack[FieldVectorKeywords]
     ) -> None:
         super().__init__(num_envs, scenario, **keywords)
 

@@ -12,10 +12,11 @@ from gymnasium.vector.utils import batch_space
 
 from dhmara_gym.allocation.plan import Visit
 from dhmara_gym.envs.base import RENDER_FPS, FarmsBase, ResetOptions
+from dhmara_gym.envs.farm_pool import Scenarios
 from dhmara_gym.envs.keywords import DayVectorKeywords, expand_keywords
 from dhmara_gym.envs.steps import DaySteps, StepMode
 from dhmara_gym.errors import InputError, unknown
-from dhmara_gym.scenario.load import ScenarioLike
+from dhmara_gym.farm import Farm
 from dhmara_gym.simulation.simulator import Simulator
 from dhmara_gym.simulation.state import Snapshot
 from dhmara_gym.simulation.view import View
@@ -26,7 +27,7 @@ ANY_SEASON, EVERY_FARM = ResetOptions(), slice(None)
 
 
 class FarmVectorEnv(FarmsBase, VectorEnv):
-    """This environment runs `num_envs` copies of a farm, each in a season of its own.
+    """This environment runs `num_envs` farms, each in a season of its own.
 
     After `reset(seed=s)`, farm i has the seasons of a `FarmEnv` with seed s + i.
 
@@ -49,7 +50,7 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
 
     @expand_keywords()
     def __init__(
-        self, num_envs: int = 1, scenario: ScenarioLike = "paper", **keywords: Unpack[DayVectorKeywords]
+        self, num_envs: int = 1, scenario: Scenarios = "paper", **keywords: Unpack[DayVectorKeywords]
     ) -> None:
         autoreset_mode, max_episode_steps = keywords["autoreset_mode"], keywords["max_episode_steps"]
         if max_episode_steps is not None:
@@ -70,12 +71,18 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         self._generators: dict[int, np.random.Generator] = {}
         self._steps, self._over = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, bool)
 
-        self._set_up(scenario, keywords, self.num_envs)
+        self._set_up(scenario, keywords, self.num_envs, takes_pool=True)
         steps = self._step_mode = self._step_class(self._simulator, keywords, (self.num_envs,))
-        self.action_mode, self.reward_unit = steps.action_mode, steps.rewards.unit
+        self.action_mode, units = steps.action_mode, steps.rewards.units
+        self.reward_unit: Any = units if self._pool else float(units[0])
         self.single_action_space, self.single_observation_space = steps.action_space, steps.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    @property
+    def farms(self) -> list[Farm]:
+        """The farm in each place. They differ if `scenario` is a list or the id of random farms."""
+        return list(self._simulator.farms)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -199,13 +206,15 @@ class FarmVectorEnv(FarmsBase, VectorEnv):
         """Return each farm's reset options. All are checked before any farm changes."""
         snapshots = options.get("snapshot")
         if not isinstance(snapshots, list | tuple):
+            if self._simulator.farms_differ:
+                return {f: ResetOptions.of(options, self._simulator, f) for f in farms}
             return dict.fromkeys(farms, ResetOptions.of(options, self._simulator))
         if len(snapshots) != self.num_envs:
             raise InputError(f"give one snapshot or a list of {self.num_envs}, not of {len(snapshots)}")
-        return {f: ResetOptions.of(options | {"snapshot": snapshots[f]}, self._simulator) for f in farms}
+        return {f: ResetOptions.of(options | {"snapshot": snapshots[f]}, self._simulator, f) for f in farms}
 
     def _start(self, f: int, start: ResetOptions = ANY_SEASON) -> None:
-        start.begin(self._simulator, f, self._source, self._generators[f])
+        self._begin(f, start, self._generators[f])
         self._steps[f], self._over[f] = 0, not self._simulator.state.running[f]
 
     def _next_step_info(self) -> dict[str, Any]:
@@ -247,7 +256,12 @@ def season_info(simulator: Simulator, mask: np.ndarray) -> dict[str, Any]:
     """Return the season's results for the farms in `mask`, whose seasons have just ended."""
     info: dict[str, Any] = {}
     for f in mask.nonzero()[0].tolist():
-        for key, value in simulator.results(f).items():
+        results = simulator.results(f)
+        if simulator.farms_differ:
+            products = results["products"]
+            results["products"] = np.zeros((len(products), simulator.extent.products))
+            results["products"][:, : products.shape[1]] = products
+        for key, value in results.items():
             if key not in info:
                 info[key], info[f"_{key}"] = _blank(len(mask), value), mask.copy()
             info[key][f] = value

@@ -120,7 +120,7 @@ def registered_spec(source: object) -> EnvSpec | None:
         return None
     name = source.removeprefix("dhmara_gym:")
     specs = {key: spec for key, spec in gymnasium.registry.items() if spec.kwargs.get("scenario", key) != key}
-    if name == "dhmara/UnseenFarms-v0":
+    if name.startswith("dhmara/Unseen") and name in gymnasium.registry:
         raise InputError(
             f"{name} draws a new farm in every season, and this needs one farm; give it "
             "dhmara_gym.random_scenario(number), or score on all with: dhmara benchmark --tasks unseen-farms"

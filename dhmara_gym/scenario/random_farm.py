@@ -82,7 +82,8 @@ def _settings(number: int, split: str, mixed: bool) -> ScenarioFile:
     station, drawn = (_mixed_farm if mixed else _wheat_farm)(number, rng)
     name = f"{split}-{'mixed-' if mixed else ''}farm-{number}"
     weather = _common_keys()["weather"] | {"station": station}
-    return ScenarioFile(**_common_keys() | drawn | {"name": name, "weather": weather})
+    drawn.update(name=name, weather=weather)
+    return ScenarioFile(**_common_keys() | drawn)
 
 
 def _wheat_farm(number: int, rng: np.random.Generator) -> tuple[str, dict[str, Any]]:

@@ -58,7 +58,7 @@ class FarmPrices(NamedTuple):
     def of(cls, farm: Farm) -> "FarmPrices":
         """Collect the prices of a farm."""
         worth = np.zeros(farm.initial_states.shape)
-        for column in range(worth.shape[1]):
+        for column in range(farm.initial_states.shape[1]):
             unit = np.zeros_like(worth)
             unit[:, column] = 1.0
             worth[:, column] = farm.worth(farm.fields(unit, 0))

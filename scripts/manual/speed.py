@@ -1,6 +1,7 @@
 """Measure speed and memory, as ratios within one run. Keep the machine otherwise idle."""
 
 import importlib.util
+import json
 import os
 import platform
 import statistics
@@ -9,10 +10,13 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import metadata
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from dhmara_baselines.comparison.fingerprint import package_versions
-from manual import workloads
+from dhmara_gym import InputError
+from dhmara_gym.scenario.load import MIXED_FARMS, TASKS
+from dhmara_gym.support.files import write_text
+from manual import tables, workloads
 from manual.tables import Result
 from manual.timing import ONE_THREAD, Job, rates, rates_by_round, seconds_to_run
 
@@ -43,6 +47,9 @@ FIELD_DAYS = {
     "Rollout kernel, `farm`'s mixed fields": job("rollout_kernel", "farm"),
     KERNEL: job("rollout_kernel", "paper"),
 }
+FIXED_FARMS = [f"{name.title().replace('-', '')}-v0" for name in ("farm", *TASKS, *MIXED_FARMS)]
+POOLS = ("UnseenFarms-v1", "UnseenMixedFarms-v0")
+ROUNDS, ROUND_STEPS = 7, 512  # a round is about three seasons
 STEPS = {name: job("single_steps", name) for name in ("CartPole-v1", "dhmara/Paper-v0")}
 SOLVERS = {name: job("seasons", "multibid", solver=name, threads=1) for name in ("scip", "dp")}
 POLICIES: dict[str, Any] = {
@@ -62,7 +69,7 @@ def paired(upper: Job, lower: Job, rounds: int = 31) -> Result:
     """Find one job's rate over the other's as the median of short pairs, since single pairs vary widely."""
     series = rates_by_round({"upper": upper, "lower": lower}, rounds, seconds=0.05)
     low, median, high = statistics.quantiles([a / b for a, b in zip(*series.values(), strict=True)], n=4)
-    return {"median": median, "quartiles": [low, high]}
+    return {"median": median, "quartiles": [low, high], "rate": statistics.median(series["lower"])}
 
 
 def simulation() -> Result:
@@ -80,23 +87,47 @@ def simulation() -> Result:
     }
 
 
-def training() -> Result:
-    """Measure a step of 256 farms, and what shaped rewards and the SB3 adapter add to it."""
-    plain = job("training_steps", "dhmara/Farm-v0")
-    variants: dict[str, Any] = {
-        f"reward `{mode}`": {"reward_mode": mode} for mode in ("rainfed", "advantage")
+def training(rounds: int = ROUNDS, steps: int = ROUND_STEPS) -> Result:
+    """Measure a step of 256 farms of every task, what other options add to it, memory and the first step."""
+
+    def farms(name: str, **options: Any) -> Job:
+        return job("training_steps", f"dhmara/{name}", **{"steps": steps} | options)
+
+    by_day = {f"`{name}`": farms(name) for name in FIXED_FARMS}
+    by_day |= {f"`{name}`": farms(name, warm_up=6 * steps) for name in POOLS}
+    by_day["`UnseenFarms-v0`"] = farms("Farm-v0", scenario="dhmara/UnseenFarms-v0", steps=steps // 3)
+    by_field = {"`FieldByField-v0`": farms("FieldByField-v0")}
+    cartpoles, plain, rows = job("training_steps", "CartPole-v1", steps), farms("Farm-v0"), {}
+    for name, each in (by_day | by_field).items():
+        row = rows[name] = paired(cartpoles, each, rounds) | {"unit": "steps of 256 CartPoles"}
+        if name in by_day:
+            row["farm_days"] = 256 * row["rate"]
+
+    variants = {
+        f"With reward `{mode}`": farms("Farm-v0", reward_mode=mode) for mode in ("rainfed", "advantage")
     }
-    variants["SB3's `VecEnv`, while its `infos` are not read"] = {"for_sb3": True}
-    rows = {"plain": paired(job("training_steps", "CartPole-v1"), plain)}
-    rows |= {name: paired(plain, plain._replace(options=options), 15) for name, options in variants.items()}
-    return {"farm_days": 256 * rates({"plain": plain}, 7)["plain"], "rows": rows}
+    variants["As SB3's `VecEnv`, while its `infos` are not read"] = farms("Farm-v0", for_sb3=True)
+    rows |= {name: paired(plain, x, rounds) | {"unit": "steps of `Farm-v0`"} for name, x in variants.items()}
+    mixed = paired(job("all_wheat_steps", "dutch-arable", steps=steps), farms("DutchArable-v0"), rounds)
+    rows["Mixed crops: `DutchArable-v0`"] = mixed | {"unit": "steps of the same farm with wheat alone"}
+
+    few, many = (
+        _in_fresh_process(workloads.vector_megabytes, "dhmara/AmpleWater-v0", n, steps // 2)
+        for n in (256, 2560)
+    )
+    rows["Memory for 256 farms of `AmpleWater-v0`"] = {"median": few, "unit": "MB"}
+    rows["Memory for 2,560 of them"] = {"median": many / few, "unit": "times that for 256"}
+    rows["The first step after an install"] = {
+        "median": seconds_to_run(FIRST_STEP, fresh=True),
+        "unit": "seconds",
+    }
+    return {"rows": rows}
 
 
 def start() -> Result:
-    """Time the command's help against importing Gymnasium, and a first step with nothing compiled."""
+    """Time the command's help against importing Gymnasium."""
     pairs = [seconds_to_run(HELP) / seconds_to_run(["-c", "import gymnasium"]) for _ in range(9)]
-    first_step = seconds_to_run(FIRST_STEP, fresh=True)
-    return {"help_over_import": statistics.median(pairs), "first_step_seconds": first_step}
+    return {"help_over_import": statistics.median(pairs)}
 
 
 def solvers() -> Result:
@@ -130,11 +161,31 @@ def growth() -> Result:
 SECTIONS = {each.__name__: each for each in (simulation, training, start, solvers, policies, cores, growth)}
 
 
-def speed(sections: tuple[str, ...] = tuple(SECTIONS)) -> Result:
-    """Measure the figures of docs/speed.md."""
+def speed(
+    sections: tuple[str, ...] = tuple(SECTIONS),
+    store: Literal["no", "yes"] = "no",
+    size: Literal["full", "tiny"] = "full",
+) -> Result:
+    """Measure the figures of docs/speed.md.
+
+    With `--store yes`, each section replaces its stored figures as soon as it is measured. `--size tiny` only
+    tries out the section `training`, with rounds too short to mean anything.
+    """
+    if size == "tiny" and store == "yes":
+        raise InputError("a run of --size tiny cannot be stored")
     os.environ.update(ONE_THREAD)  # for the processes that measure
-    machine = {"machine": f"{platform.machine()}, {os.cpu_count()} cores", "packages": package_versions()}
-    return machine | {name: SECTIONS[name]() for name in sections}
+    host = {"machine": f"{platform.machine()}, {os.cpu_count()} cores", "packages": package_versions()}
+    if size == "tiny":
+        return {"hosts": {"training": host}, "training": training(rounds=2, steps=6)}
+    result: Result = {"hosts": dict.fromkeys(sections, host)}
+    for name in sections:
+        result[name] = SECTIONS[name]()
+        if store == "yes":
+            stored = tables.stored("speed") | {name: result[name]}
+            stored["hosts"][name] = host
+            write_text(tables.RESULTS / "speed.json", json.dumps(stored) + "\n")
+            tables.tables()
+    return result
 
 
 def side_by_side(checkout: Path, only: str = "", rounds: int = 15) -> None:

@@ -205,14 +205,19 @@ def _simulation_speed(result: Result) -> str:
 
 
 def _training_speed(result: Result) -> str:
-    rows = []
-    for name, row in result["rows"].items():
-        unit = "a step of 256 vector CartPoles" if name == "plain" else "the plain step"
-        rows.append([name, f"{row['median']:.1f}", _range(row["quartiles"], ".1f"), unit])
-    return (
-        "For training, 256 copies of `farm` with about one watering a day run "
-        f"{_rounded(result['farm_days'])} farm-days a second, resets included.\n\n"
-    ) + _markdown(["A step of them", "Median", "Quartiles", "Times"], rows, words=(0, 3))
+    rows = [
+        [
+            name,
+            format(row["median"], ".1f" if row["median"] < 100 else ".0f"),
+            _range(row.get("quartiles", ()), ".1f"),
+            row["unit"],
+            _rounded(row["farm_days"]) if "farm_days" in row else "",
+        ]
+        for name, row in result["rows"].items()
+    ]
+    return _markdown(
+        ["256 farms on one core", "Median", "Quartiles", "Unit", "Farm-days a second"], rows, (0, 3)
+    )
 
 
 def _solver_speed(result: Result) -> str:
@@ -248,10 +253,7 @@ def _cores(result: Result) -> str:
 
 
 def _start(result: Result) -> str:
-    return (
-        f"`dhmara --help` takes {result['help_over_import']:.1f} of the time of `import gymnasium`. "
-        f"A first step takes {result['first_step_seconds']:.0f} s when nothing is compiled yet.\n"
-    )
+    return f"`dhmara --help` takes {result['help_over_import']:.1f} of the time of `import gymnasium`.\n"
 
 
 #: For each table: the part that measures it, its section of that result if any, and how it is laid out.

@@ -91,24 +91,46 @@ def vector_steps(mode: str) -> Workload:
     return season
 
 
-def training_steps(name: str, for_sb3: bool = False, **options: Any) -> Workload:
-    """Count steps of 256 environments. A farm gets about one watering a day, and its resets count."""
+def training_steps(
+    name: str, steps: int = 512, warm_up: int = 0, for_sb3: bool = False, farms: int = 256, **options: Any
+) -> Workload:
+    """Count steps of 256 environments. A farm gets about one watering a day, and its resets count.
+
+    A round has so many `steps`. The `warm_up` steps before the first let a pool build its farms.
+    """
     rng = np.random.default_rng(0)
-    envs: Any = gymnasium.make_vec(name, 256, **options)
+    envs: Any = gymnasium.make_vec(name, farms, **options)
     actions = [envs.action_space.sample() for _ in range(64)]
     if name.startswith("dhmara"):
-        shape = actions[0].shape
-        actions = [rng.integers(1, 4, shape) * (rng.random(shape) < 1 / shape[1]) for _ in actions]
+        shape, chance = actions[0].shape, 1 / len(envs.unwrapped.farm.area)
+        actions = [rng.integers(1, 4, shape) * (rng.random(shape) < chance) for _ in actions]
     if for_sb3:
-        envs = importlib.import_module("dhmara_agents").make_vec_env("farm", 256, **options)
+        envs = importlib.import_module("dhmara_agents").make_vec_env(name, farms, **options)
     envs.reset()
+    endless = cycle(actions)
 
-    def season() -> float:
-        for action in actions * 3:
-            envs.step(action)
-        return 3 * len(actions)
+    def play(count: int = steps) -> float:
+        for _ in range(count):
+            envs.step(next(endless))
+        return count
 
-    return season
+    play(warm_up)
+    return play
+
+
+def all_wheat_steps(scenario: str, **options: Any) -> Workload:
+    """Count the `training_steps` of a mixed farm on which every field grows wheat instead."""
+    settings = load_scenario(scenario).settings.model_dump(exclude_defaults=True)
+    for group in settings["fields"]:
+        group.pop("crop", None), group.pop("product", None)
+    return training_steps("dhmara/Farm-v0", scenario=settings, **options)
+
+
+def vector_megabytes(name: str, farms: int, steps: int) -> float:
+    """Measure the MB by which a vector environment raises the peak memory of a process that had none."""
+    before = _peak_megabytes()
+    training_steps(name, steps, farms=farms)()
+    return _peak_megabytes() - before
 
 
 def single_steps(name: str) -> Workload:

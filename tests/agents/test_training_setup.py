@@ -184,10 +184,25 @@ def test_a_bare_module_or_function_of_observations_is_pointed_to_agent(bare, sce
         profit(bare, scenario)
 
 
-@pytest.mark.parametrize("name", ["dhmara/UnseenFarms-v0", "dhmara_gym:dhmara/UnseenFarms-v0", "CartPole-v1"])
-def test_a_registered_id_is_not_called_unknown(name):
+def test_a_registered_id_is_not_called_unknown():
     with pytest.raises(InputError, match="has no native vector environment"):
-        make_vec_env(name, 2)
+        make_vec_env("CartPole-v1", 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario"),
+    [
+        ("dhmara_gym:dhmara/UnseenFarms-v0", None),
+        (["dutch-arable", "dhmara/UnseenMixedFarms-v0"], None),
+        ("dhmara/FieldByField-v0", "dhmara/UnseenFarms-v1"),
+    ],
+)
+def test_the_farms_of_a_vec_env_can_differ(name, scenario):
+    envs = make_vec_env(name, 6, seed=0, env_kwargs={"scenario": scenario} if scenario else None)
+    envs.reset()
+    observations = envs.step(np.array([envs.action_space.sample() for _ in range(6)]))[0]
+    assert envs.observation_space.contains(observations[0])
+    assert len({farm.name for farm in envs.get_attr("farm")}) > 1
 
 
 def test_the_loader_provides_what_the_baselines_call():

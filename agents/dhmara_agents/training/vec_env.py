@@ -7,12 +7,14 @@ from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from dhmara_agents.playing.inference import field_agent_spaces, field_rows, offers_to_scores
-from dhmara_gym import FarmVectorEnv, InputError
+from dhmara_gym import FarmVectorEnv, InputError, load_scenario
+from dhmara_gym.envs.farm_pool import Scenarios, is_pool
 from dhmara_gym.scenario.load import ScenarioLike, registered_spec
 from dhmara_gym.wrappers import VectorRelativeToRainfed
 
@@ -76,6 +78,8 @@ class SB3VecEnv(VecEnv):
         return list(frames)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        if attr_name == "farm" and hasattr(self.envs.unwrapped, "farms"):
+            return [self.envs.unwrapped.farms[f] for f in self._get_indices(indices)]
         value = getattr(self if attr_name in SPACES else self.envs.unwrapped, attr_name)
         return [value for _ in self._get_indices(indices)]
 
@@ -102,7 +106,7 @@ class SB3VecEnv(VecEnv):
 
 
 def make_vec_env(
-    scenario: ScenarioLike = "paper",
+    scenario: Scenarios = "paper",
     num_envs: int = DEFAULT_FARMS,
     *,
     n_envs: int | None = None,
@@ -114,7 +118,8 @@ def make_vec_env(
     """Make a Stable-Baselines3 `VecEnv` of farms that are simulated together.
 
     Args:
-        scenario: A scenario, or an environment's id such as "dhmara/FieldByField-v0".
+        scenario: A scenario, or an environment's id such as "dhmara/FieldByField-v0". With a list of them,
+            or the id of random farms, each season is on a farm that is drawn from those.
         num_envs: The number of farms.
         n_envs: The number of farms, under SB3's name for it.
         seed: At the first reset, farm i gets seed + i.
@@ -134,8 +139,7 @@ def make_vec_env(
         raise InputError(f"num_envs = {num_envs} and n_envs = {n_envs} mean the same; give one")
     count = num_envs if n_envs is None else n_envs
     arguments = {"autoreset_mode": AutoresetMode.SAME_STEP} | (env_kwargs or {}) | arguments
-    _check_native(scenario)
-    if spec := registered_spec(scenario):
+    if not is_pool(scenario) and (spec := _native_spec(scenario)):
         envs = gymnasium.make_vec(spec, count, "vector_entry_point", **arguments)
     else:
         arguments.setdefault("scenario", scenario)
@@ -146,15 +150,15 @@ def make_vec_env(
     return adapter
 
 
-def _check_native(scenario: ScenarioLike) -> None:
-    """Refuse the id of an environment that has no vector form with a fixed scenario."""
+def _native_spec(scenario: Scenarios) -> EnvSpec | None:
+    """Return Gymnasium's entry if `scenario` is an id. Refuse one that has no vector form of farms."""
     spec = gymnasium.registry.get(scenario.removeprefix("dhmara_gym:")) if isinstance(scenario, str) else None
     if spec and not (spec.vector_entry_point and "scenario" in spec.kwargs):
-        cause = "draws a new farm for every season, so it " if spec.name == "UnseenFarms" else ""
         raise InputError(
-            f"{spec.id} {cause}has no native vector environment of farms, which this make_vec_env needs; use "
+            f"{spec.id} has no native vector environment of farms, which this make_vec_env needs; use "
             f"stable_baselines3.common.env_util.make_vec_env({scenario!r}, n_envs) instead"
         )
+    return registered_spec(scenario)
 
 
 class FieldsAsAgents(VecEnvWrapper):
@@ -171,7 +175,9 @@ class FieldsAsAgents(VecEnvWrapper):
     """
 
     def __init__(self, scenario: ScenarioLike = "paper", farms: int = 32) -> None:
-        envs = FarmVectorEnv(farms, scenario, action_mode="bids", autoreset_mode=AutoresetMode.SAME_STEP)
+        envs = FarmVectorEnv(
+            farms, load_scenario(scenario), action_mode="bids", autoreset_mode=AutoresetMode.SAME_STEP
+        )
         self.farm, self._farms = envs.farm, VectorRelativeToRainfed(envs)
         self._today = envs.attach(lambda simulator: simulator.today)
         self.venv, self.class_attributes = SB3VecEnv(self._farms), {}
