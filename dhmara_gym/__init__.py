@@ -10,6 +10,7 @@ from dhmara_gym.clients.model import ClientModel
 from dhmara_gym.crop.blocks import STATE_NAMES
 from dhmara_gym.crop.parameters import Crop, Soil
 from dhmara_gym.crop.single_field import simulate_field
+from dhmara_gym.crop.true_field import TrueField
 from dhmara_gym.envs.farm_env import FarmEnv
 from dhmara_gym.envs.vector_env import FarmVectorEnv
 from dhmara_gym.errors import InfeasibleError, InputError
@@ -44,6 +45,7 @@ __all__ = [
     "Scenario",
     "Snapshot",
     "Soil",
+    "TrueField",
     "View",
     "WeatherRecord",
     "allocate",
@@ -58,7 +60,7 @@ __all__ = [
 ]
 
 register_old_names()
-for _scenario in ("paper", "farm", "large-farm", "tiny", *TASKS, *MIXED_FARMS):
+for _scenario in ("paper", "farm", "large-farm", "tiny", *TASKS, *MIXED_FARMS, "uncertain-arable"):
     gymnasium.register(
         f"dhmara/{_scenario.title().replace('-', '')}-v0",
         entry_point="dhmara_gym:FarmEnv",

@@ -41,7 +41,7 @@ class Scales(NamedTuple):
 
 
 WHEAT_SCALES = Scales(1 / 8, 1 / 1500, 1 / 2, 1 / 2, 1 / 300, 0.0, 1 / 60)
-CROP_SCALES = Scales(1 / 12, 1 / 4000, 1 / 3, 1 / 4, 1 / 800, 0.25, 1 / 200)  # wide enough for every crop
+CROP_SCALES = Scales(1 / 12, 1 / 4000, 1 / 3, 1 / 8, 1 / 800, 0.25, 1 / 200)  # wide enough for every crop
 
 
 @inlined

@@ -114,6 +114,11 @@ class FarmsBase:
         self._scenarios[f] = scenario
         self._simulator.start(f, season)
 
+    @property
+    def farm_days(self) -> int:
+        """The days played since the environment was made, summed over its farms. Resets do not clear it."""
+        return self._simulator.farm_days
+
     def attach(self, follower: Callable[[Simulator], Follower]) -> Follower:
         """Make an object that follows the simulation, such as the reward of a wrapper.
 

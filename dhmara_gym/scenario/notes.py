@@ -84,7 +84,7 @@ def _unripe(file: ScenarioFile, farm: Farm, seasons: np.ndarray) -> Iterator[str
 
 def _unused(farm: Farm) -> Iterator[str]:
     models = [part.model for part in farm.clients.parts]
-    grown = farm.clients.products(np.ones(farm.initial_states.shape)).any(axis=0)
+    grown = np.count_nonzero(farm.clients.products(np.ones(farm.initial_states.shape)), axis=0)
     for product, name in enumerate(farm.product_names):
         if not grown[product]:
             yield f"no field grows the product {name!r}, so its price has no effect"

@@ -68,6 +68,7 @@ class Simulator:
         seasons: The real weather of each farm that has started.
         clients: Each farm's real fields.
         steppers: For each client model, the object that grows its clients.
+        farm_days: The number of days that have been played so far, summed over the farms.
     """
 
     def __init__(self, farm: Farm, count: int, rain_columns: int, extent: Extent | None = None) -> None:
@@ -93,6 +94,7 @@ class Simulator:
         self._area_rows = FarmRows(attrgetter("clients.area_feature"), self.farms)
         self._by_farm.append(self._area_rows)
         self._show_areas(slice(None))
+        self.farm_days = 0
         self._has_results = False  # whether `today` holds anything
         self._bind_stages()
 
@@ -268,6 +270,7 @@ class Simulator:
     def _play(self) -> None:
         """Play the rest of the day, once its deliveries are known."""
         self._has_results = True
+        self.farm_days += int(np.count_nonzero(self.today.played))
         self._charge_and_rain()
         for stepper in self.steppers:
             stepper.grow()

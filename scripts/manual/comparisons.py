@@ -62,7 +62,7 @@ def transfer() -> Result:
 
 
 def aquacrop() -> Result:
-    """Rank the shipped policies in both crop models on the two mixed farms, in their seasons of `transfer`."""
+    """Rank the shipped policies in both crop models on the two mixed farms of `transfer`."""
     farms = {}
     for part in (part for part in protocol.season_sets(suite="transfer") if part.scenario in VARIANTS):
         scenario, log = load_scenario(VARIANTS[part.scenario][0]), journal("transfer")

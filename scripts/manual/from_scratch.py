@@ -40,9 +40,11 @@ def from_scratch(
     A run that is already there is not trained again. --steps replaces each learner's own number.
     """
     torch.set_num_threads(1)
-    result = {}
+    result: Result = {}
     for suite in suites:
-        runs = {name: [trained(suite, name, seed, steps or STEPS[name]) for seed in seeds] for name in learners}
+        runs: Result = {
+            name: [trained(suite, name, seed, steps or STEPS[name]) for seed in seeds] for name in learners
+        }
         scores = benchmark({**runs, "threshold": "threshold"}, suite=suite, journal=journal(suite))
         lines = benchmark(list(LINES), suite=suite, validation=True, journal=journal(suite)).summary()
         result[suite] = {
@@ -85,7 +87,9 @@ def new_model(suite: str, learner: str, seed: int) -> DQN | PPO:
     scenarios = [POOLS.get(task, task) for task in protocol.SUITES[suite].tasks]
     if learner == "ppo":
         envs = make_vec_env(scenarios, 64, observation_mode="structured", reward_mode="advantage")
-        return PPO(SharedFieldPolicy, envs, 2e-3, n_steps=32, batch_size=256, n_epochs=3, gamma=0.8, seed=seed)
+        return PPO(
+            SharedFieldPolicy, envs, 2e-3, n_steps=32, batch_size=256, n_epochs=3, gamma=0.8, seed=seed
+        )
     envs = make_vec_env("dhmara/FieldByField-v0", 128, env_kwargs={"scenario": scenarios})
     settings: dict[str, Any] = {"batch_size": 256, "train_freq": 1, "target_update_interval": 20_000}
     return DQN("MlpPolicy", envs, 5e-4, seed=seed, **settings)

@@ -8,9 +8,11 @@ import json
 import re
 import statistics
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from dhmara_baselines import Benchmark
 from dhmara_baselines.reports import tables as reports
 from dhmara_baselines.reports.tables import percent_text, summary_table, with_interval
 from dhmara_gym.support.files import write_text
@@ -102,18 +104,33 @@ def _range(bounds: Iterable[float], style: str) -> str:
     return " to ".join(format(bound, style) for bound in bounds)
 
 
+def _current(result: Result) -> Result:
+    """Return a stored benchmark with all that this release computes from its profits."""
+    return Benchmark(
+        **{key.name: result[key.name] for key in fields(Benchmark) if key.name in result}
+    ).to_dict()
+
+
+def _leaderboard(result: Result) -> str:
+    return _scores(reports.leaderboard(_current(result)))
+
+
+def _differences(result: Result) -> str:
+    return _scores(reports.differences(_current(result)))
+
+
 def _scores(table: reports.TitledTable) -> str:
     return _markdown(table.header, table.rows)
 
 
 def _headline(result: Result) -> str:
-    table = reports.leaderboard(result)
+    table = reports.leaderboard(_current(result))
     rows = [[f"`{name}`, {MAIN[name]}", score, time] for name, score, *_, time in table.rows if name in MAIN]
     return _markdown([*table.header[:2], table.header[-1]], rows)
 
 
 def _recorded(result: Result) -> str:
-    table = reports.recorded(result)
+    table = reports.recorded(_current(result))
     return f"{table.title}:\n\n{_scores(table)}"
 
 
@@ -259,10 +276,10 @@ def _start(result: Result) -> str:
 #: For each table: the part that measures it, its section of that result if any, and how it is laid out.
 TABLES: dict[str, tuple[str, str | None, Callable[[Any], str]]] = {
     "headline": ("leaderboard", None, _headline),
-    "leaderboard": ("leaderboard", None, lambda result: _scores(reports.leaderboard(result))),
-    "differences": ("leaderboard", None, lambda result: _scores(reports.differences(result))),
+    "leaderboard": ("leaderboard", None, _leaderboard),
+    "differences": ("leaderboard", None, _differences),
     "recorded": ("leaderboard", None, _recorded),
-    "generalists": ("generalists", None, lambda result: _scores(reports.leaderboard(result))),
+    "generalists": ("generalists", None, _leaderboard),
     "ablation": ("ablation", "policies", _ablation),
     "prices": ("prices", "farms", _prices),
     **{name: (name, None, _comparison) for name in ("paper", "farm", "large-farm")},

@@ -133,7 +133,11 @@ def as_csv(result: ResultDict, measures: Sequence[str]) -> str:
     writer.writerow([*header, *map("_".join, by_crop), *["truth"] * with_truth])
     run = [result["version"], spreadsheet_text(result["scenario"]["name"]), result["split"]]
     packages = " ".join(f"{package}={version}" for package, version in result["packages"].items())
-    played = [(truth, *item) for truth, each in by_truth(result).items() for item in each["policies"].items()]
+    played = [
+        (truth, label, policy)
+        for truth, each in by_truth(result).items()
+        for label, policy in each["policies"].items()
+    ]
     for truth, label, policy in played:
         for k, seed in enumerate(result["seeds"]):
             row = [*run, spreadsheet_text(label), seed, result["years"][k]]

@@ -152,7 +152,7 @@ def test_no_feature_of_a_field_clips(name, level):
     seen, layout = [envs.reset(seed=0)[0]], envs.farm.layout
     for _ in range(envs.farm.days):
         moisture = layout.split(seen[-1])[1][..., layout.field.index("moisture")]
-        seen.append(envs.step(level * (moisture < 0.75))[0])
+        seen.append(envs.step(level * (moisture < 0.625))[0])
     columns = np.moveaxis(envs.farm.layout.split(np.array(seen))[1], -1, 0)
     features = dict(zip(envs.farm.layout.field, columns, strict=True))
     reach_one = {"active", "development", "last_watering"}  # by their definitions
