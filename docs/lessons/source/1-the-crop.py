@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Lesson 1. The crop, and what a millimetre of water is worth
 #
-# A farmer with too few machines has to decide which field gets water today. That takes a number for each field: what water is worth there, now. In this lesson we get that number from a crop model, and see that it depends on the day, on the dose, and on weather that has not yet happened.
+# A farmer with too few machines has to decide which field gets water today. To decide, the farmer needs to know what water is worth on each field today. In this lesson we compute that worth with a crop model. We will see that it depends on the day, on the amount of water, and on weather that has not yet happened.
 #
-# You need basic NumPy, and no agronomy.
+# You need basic NumPy, but no knowledge of farming. Water is measured in millimetres, like rain, and one watering is called a *dose*.
 
 # %%
 import check
@@ -17,9 +17,9 @@ plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True, "
 # %% [markdown]
 # ## One field, one season
 #
-# The crop is spring wheat in the model LINTUL2. Each day the leaves catch light and turn it into dry matter, which goes to roots, leaves and stems first, and to grain later. When the soil gets too dry, growth slows.
+# The crop is spring wheat, simulated by the model LINTUL2. Each day the leaves catch light and turn it into new plant material. At first this goes to the roots, leaves and stems, and later it goes to the grain. When the soil gets too dry, growth slows.
 #
-# We grow it in the weather of Wageningen in 1976, a drought year: once on rain alone, and once with the soil refilled every day to *field capacity*, the most that it holds without draining.
+# We grow it in the weather of Wageningen in the Netherlands in 1976, which was a drought year. One field is *rainfed*, which means that it gets nothing but rain. The other is refilled every day to *field capacity*, the most water that its soil holds without draining.
 
 # %%
 shown = {"water": "water in the root zone (mm)", "leaf_area": "leaf area (m²/m²)", "grain": "grain (g/m²)"}
@@ -34,7 +34,7 @@ axes[2].legend(title="irrigation")
 plt.show()
 
 # %% [markdown]
-# The water in the root zone rises at first because the roots grow deeper. The two soils part ways long before there is any grain: the cause and its effect on the harvest lie weeks apart. That delay makes this a sequential decision problem.
+# The water in the root zone rises at first because the roots grow deeper. The two fields' water starts to differ long before there is any grain, so weeks pass between a dose and its effect on the harvest. That delay makes this a sequential decision problem.
 #
 # ## Years differ
 
@@ -56,9 +56,13 @@ print(f"to {gain.max():.2f} t/ha in {years[gain.argmax()]}")
 # %% [markdown]
 # ## The worth of one dose
 #
-# Give a field one dose today and nothing afterwards, and compare its harvest with that of a field that gets nothing at all. The difference, times the price of grain, is the worth of the dose. It is the heart of the *bids* of lesson 4.
+# Give a field one dose today and nothing afterwards, and compare its harvest with that of a field that gets nothing at all. The difference, times the price of grain, is the worth of the dose. In lesson 4, the fields will use this worth to *bid* for the machines.
 #
-# **Exercise 1.** Write that. `fields` holds one hectare, with its `state` and `day`. `fields.clients.step(state, water, sky, day)` gives tomorrow's state, for `water` of shape (1, 1) in mm and one day's weather `sky` of shape (1, 6). `fields.clients.products(state)[0, 0]` is the grain in t/ha.
+# **Exercise 1.** Write a function that computes the worth of a dose. Its argument `fields` holds a single field of one hectare, and gives you these tools:
+#
+# - `fields.state` is the field's state this morning, and `fields.day` is the day of the year.
+# - `fields.clients.step(state, water, sky, day)` returns the next day's state. `water` is the dose in mm, with shape (1, 1), and `sky` is one day's weather, with shape (1, 6).
+# - `fields.clients.products(state)[0, 0]` is the grain in tonnes per hectare (t/ha).
 
 # %%
 GRAIN_PRICE, WATER_PRICE = 220, 2  # € per t, and € per mm on a hectare
@@ -81,7 +85,7 @@ def dose_worth(fields, weather, dose):
 check.dose_worth(dose_worth)
 
 # %% [markdown]
-# We apply it to every third morning of a rainfed season. The rain of this farm is not disturbed, so its forecast is the weather that really comes. **This is hindsight**; a real farmer knows less.
+# We now apply your function to every third morning of a rainfed season. We set up the farm so that its forecast is exactly the weather that really comes. **This is hindsight**, and a real farmer knows less.
 
 # %%
 DAYS = np.arange(58, 230, 3)  # of the year
@@ -119,13 +123,13 @@ assert per_mm[1987].max() < 0.1
 assert per_mm[1986][:15].max() < 0.1
 
 # %% [markdown]
-# The same 10 mm is worth anything from nothing to €«max(per_mm[1976].max(), per_mm[1986].max()):.0f» a millimetre, against a price of €«WATER_PRICE».
+# The same 10 mm is worth anything from nothing to €«max(per_mm[1976].max(), per_mm[1986].max()):.0f» a millimetre, while the water costs €«WATER_PRICE» a millimetre.
 #
-# - In 1976 it peaks near day «DAYS[per_mm[1976].argmax()]», as the grain fills, and falls to nothing at ripeness.
+# - In 1976 the worth is highest near day «DAYS[per_mm[1976].argmax()]», while the grain is growing. It falls to nothing when the crop is ripe.
 # - In 1986 an early dose is worthless, because spring rain fills the soil anyway.
-# - In 1987, a wet year, it is worthless on every day.
+# - In 1987, a wet year, a dose is worthless on every day.
 #
-# ## More is not proportionally better
+# ## Twice the water is not worth twice as much
 
 # %%
 doses, drought, worth = np.array([0, 10, 20, 40, 60, 80, 120, 160, 200]), mornings(1976), {}
@@ -144,7 +148,7 @@ assert worth[139][80] > 2.5 * worth[139][40] > 0
 # %% [markdown]
 # Beyond what the soil can hold, more water drains away and only costs money. On day 100 the roots are shallow, so that point comes early.
 #
-# On day 139 the curve bends *upwards* at first: 80 mm earns «worth[139][80] / worth[139][40]:.1f» times what 40 mm does. So one price per millimetre cannot describe a field, and adding water in small steps while it pays best can miss the best plan. That is why a field places a bid for each of several doses.
+# On day 139 the curve bends *upwards* at first: 80 mm earns «worth[139][80] / worth[139][40]:.1f» times what 40 mm does. So a single worth per millimetre cannot describe a field. If we handed out water in small steps, each to the field where it pays best, we could miss the best plan. That is why a field places a bid for each of several doses.
 
 # %% [markdown]
 # ## More exercises
@@ -163,7 +167,7 @@ check.number("sand", added)
 print(f"{added:.2f} t/ha: sand stores too little to bridge the dry spells of even a wet year")
 
 # %% [markdown]
-# **Exercise 3.** A farmer does not know the year. Average `per_mm` over the years, and find the best day for a dose. In how many of the years would a dose on that day have paid for its water?
+# **Exercise 3.** A farmer does not know in advance what kind of year it will be. Average `per_mm` over the years, and find the best day for a dose. In how many of the years would a dose on that day have paid for its water?
 
 # %%
 # solution
@@ -179,4 +183,4 @@ print(
 )
 
 # %% [markdown]
-# A policy can only maximise an *expected* profit, which is the subject of lesson 2.
+# Since the weather is unknown, the best that a farmer can do is to maximise the *expected* profit. That is the subject of lesson 2.

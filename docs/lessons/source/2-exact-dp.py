@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Lesson 2. Exact dynamic programming, and the curse of dimensionality
 #
-# Lesson 1 valued one dose on one field, in hindsight. Now several fields share a machine and the rain is unknown. We solve a small case exactly, read the optimal policy, and then watch the method fail as the farm grows.
+# Lesson 1 valued one dose on one field, in hindsight. Now several fields share a machine and the rain is unknown. We solve a small case exactly, and look at its optimal *policy*, which is the rule that says what to do in every situation. Then we watch the method fail as the farm grows.
 #
 # You need expected values and the idea of a Markov decision process.
 
@@ -19,7 +19,7 @@ plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True, "
 # %% [markdown]
 # ## The problem
 #
-# Three beds carry a standing crop through ten days.
+# Three garden beds each have a grown crop, which has to survive ten more days. We call this problem `tiny`.
 #
 # | Bed | Soil holds | Crop is worth |
 # |---|---|---|
@@ -27,12 +27,12 @@ plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True, "
 # | loam | 15 mm | €600 |
 # | clay | 20 mm | €300 |
 #
-# - **State.** Each bed's water, in steps of 5 mm, and its health, from 3 down to 0. All start with 5 mm and health 3.
+# - **State.** Each bed has some water, in steps of 5 mm, and a health from 3 down to 0. All beds start with 5 mm and health 3.
 # - **Action.** One cart brings 10 mm to one bed for €40, or stays home.
 # - **Chance.** After that, 10 mm of rain falls on all beds with probability ¼.
 # - **Dynamics.** Each bed drinks 5 mm. If there is none, it loses one point of health, and with it a third of its crop.
 #
-# `course.tiny()` calls the bed's model on every state that it can reach, and keeps the answers in two arrays for each day.
+# `course.tiny()` works out what happens in every state that the farm can reach, for every action and every amount of rain. For each day it keeps two arrays: `profit` holds the day's profit, and `following` holds the number of the next day's state.
 
 # %%
 mdp = course.tiny()
@@ -48,13 +48,15 @@ print(
 # %% [markdown]
 # ## Backward induction
 #
-# Let $V_t(z)$ be the greatest expected profit from day $t$ on, in state $z$. After the last day there is nothing to gain, so $V_T = 0$. Before that, Bellman's equation gives each day from the next:
+# Let $V_t(z)$ be the greatest expected profit from day $t$ on, in state $z$. We call it the *value* of the state. The season has $T$ days and there is nothing to gain after them, so $V_T = 0$. Bellman's equation then gives each day's values from those of the next day:
 #
 # $$V_t(z) = \max_a \sum_w p(w)\,\bigl[\,r(z, a, w) + V_{t+1}(z')\,\bigr],$$
 #
-# where $w$ is the rain, $r$ the day's profit and $z'$ tomorrow's state. Here $r$ is never positive: it is costs and lost crop. The season's profit is the €«problem.initial_worth:,.0f» that stands on the first morning plus $V_0$.
+# where $a$ is the action, $w$ is the rain and $p(w)$ its probability, $r$ is the day's profit, and $z'$ is tomorrow's state. In words, we pick the action for which today's profit plus tomorrow's value is greatest on average. Working back from the last day in this way is called *backward induction*.
 #
-# **Exercise 1.** Write the recursion. Loops will do; `values[day + 1][mdp.following[day]]` looks up all of tomorrow's values at once.
+# In this problem the day's profit is never positive, because it consists of costs and lost crop. The crops are worth €«problem.initial_worth:,.0f» on the first morning, so the season's expected profit is that amount plus $V_0$.
+#
+# **Exercise 1.** Write backward induction. Plain loops are fast enough. The expression `values[day + 1][mdp.following[day]]` looks up all of tomorrow's values at once.
 
 
 # %%
@@ -82,7 +84,7 @@ print(f"solve €{optimal.expected_profit:,.2f}")
 # %% [markdown]
 # ## Reading the policy
 #
-# The solution is a table with an action for every state. Here is a slice of it: day 5, with all beds in full health and the clay dry.
+# The solution is a table with an action for every state. The plot shows a small part of it. It is day 5, all beds are in full health, and the clay is dry.
 
 # %%
 day = 5
@@ -106,11 +108,11 @@ plt.show()
 assert names[choices[list(sand[sand_rows, 0]).index(5), list(loam[loam_rows, 0]).index(5)]] == "loam"
 
 # %% [markdown]
-# Mostly the cart goes to the most valuable bed that is dry: the sand, then the loam, then the clay. But look at the cell where sand and loam have 5 mm each. Neither is in danger today, and still the cart leaves the dry clay to its fate and goes to the loam. Otherwise sand and loam might both be dry tomorrow, with one cart between them. The recursion finds such foresight by itself.
+# Mostly the cart goes to the most valuable bed that is dry: the sand, then the loam, then the clay. But look at the cell where sand and loam have 5 mm each. Neither is in danger today, and still the cart leaves the dry clay to its fate and goes to the loam. Otherwise sand and loam might both be dry tomorrow, with one cart between them. Backward induction finds this kind of precaution by itself.
 #
 # ## Does it hold in the environment?
 #
-# The optimum is an expectation. Single seasons scatter widely around it, and the mean of 500 can still be off by two standard errors.
+# The optimum is an average over all possible weather. Let us play the optimal policy in the environment, and see whether it earns that much. Single seasons scatter widely, so even the mean of 500 seasons can be off by about two standard errors.
 
 # %%
 env = dhmara_gym.FarmEnv("tiny")
@@ -130,7 +132,7 @@ plt.show()
 # %% [markdown]
 # ## The curse of dimensionality
 #
-# The farm's state is a combination of its beds' states, so each new bed multiplies their number. We count them for farms of m loam beds, and solve those that we can.
+# The farm's state is a combination of its beds' states, so each new bed multiplies the number of states. This growth is called the *curse of dimensionality*. We count the states of farms with more and more loam beds, and solve those that we can. In the output, m is the number of beds.
 
 
 # %%
@@ -161,12 +163,12 @@ plt.show()
 print(f"30 beds: {together[-1]:.1e} states together, {apart[-1]} apart")
 
 # %% [markdown]
-# Each bed multiplies the table by «together[1] / together[0]:.0f», so a computer a thousand times larger buys «np.log(1000) / np.log(together[1] / together[0]):.1f» more beds. The paper's farm has 30 fields, and each has nine continuous states.
+# Each bed multiplies the size of the table by «together[1] / together[0]:.0f», so a computer that is a thousand times larger could handle only «np.log(1000) / np.log(together[1] / together[0]):.1f» more beds. The farm in the paper by Cobbenhagen et al. (2018), on which this library is based, has 30 fields. The state of each one consists of nine real numbers.
 #
-# There are two ways out. Lesson 3 computes values only for the states that we meet. Lesson 4 works on the lower line of the plot, one bed at a time.
+# There are two ways out. Lesson 3 computes values only for the states that we meet. Lesson 4 solves one bed at a time, which needs only as many states as the lower line of the plot shows.
 
 # %% [markdown]
-# **Exercise 2.** What would a second cart add to the expected profit, in €? `course.tiny(machines=[{"count": 2, "capacity": 10, "visit_cost": 20}])` has two.
+# **Exercise 2.** What would a second cart add to the expected profit, in €? `course.tiny(machines=[{"count": 2, "capacity": 10, "visit_cost": 20}])` is the same problem with two carts.
 
 # %%
 # solution

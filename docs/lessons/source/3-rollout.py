@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Lesson 3. Rollout and policy improvement
 #
-# Lesson 2 needed the optimal value of every state. Rollout needs much less: any policy at all, and a way to find what that policy earns from the states just ahead. We measure it against the true optimum on `tiny`, and then use it on a farm that has no exact solution.
+# Lesson 2 needed the optimal value of every state. *Rollout* is a method that needs much less. It takes any policy, and improves it by working out what that policy would earn from the states just ahead. We first measure rollout against the true optimum on `tiny`, the three beds of lesson 2. Then we use it on a farm that has no exact solution.
 
 # %%
 import check
@@ -22,13 +22,13 @@ optimal = exact.solve(problem)
 # %% [markdown]
 # ## One step of lookahead
 #
-# Take a *base policy* $\mu$, and let $V^\mu_t(z)$ be what it earns from state $z$ on day $t$. Each morning, rollout scores every action as if $\mu$ took over tomorrow,
+# Take any policy, and call it the *base policy* $\mu$. Let $V^\mu_t(z)$ be what it earns from state $z$ on day $t$. Each morning, rollout gives every action $a$ a score $Q$, which is the expected profit if the base policy took over tomorrow:
 #
-# $$Q^\mu_t(z, a) = \sum_w p(w)\,\bigl[\,r(z, a, w) + V^\mu_{t+1}(z')\,\bigr],$$
+# $$Q^\mu_t(z, a) = \sum_w p(w)\,\bigl[\,r(z, a, w) + V^\mu_{t+1}(z')\,\bigr].$$
 #
-# and takes the best. This is Bellman's equation with $V^\mu$ in place of the optimal value. Tomorrow it does not hand over to $\mu$, but looks ahead again.
+# As in lesson 2, $w$ is the rain, $r$ is the day's profit and $z'$ is tomorrow's state. Rollout takes the action with the best score. This is Bellman's equation, with the base policy's value in place of the optimal value. The base policy never really takes over, because rollout looks ahead again on the next morning.
 #
-# Here are the first morning's scores for three base policies. With the optimal policy as the base, they are the true values of the actions.
+# Here are the first morning's scores for three base policies. `none` never waters, and `driest-first` always waters the driest bed. With the optimal policy as the base, the scores are the true values of the actions.
 
 # %%
 bases = {name: make_policy(name, env) for name in ("none", "driest-first")}
@@ -53,7 +53,7 @@ assert (first["none"].argsort() == first["optimal"].argsort()).all()
 # The scores under `none` are at least €«(first['optimal'] - first['none']).min():,.0f» too low, and yet they put the four actions in the right order. A base policy need not be good. It has to *rank* today's actions well.
 
 # %% [markdown]
-# **Exercise 1.** Write rollout for the arrays of lesson 2. A policy is a list with an array `action[state]` for each day. Go backwards: score all actions with the base policy's value of tomorrow, note the best, and carry on with the value of the *base policy's* action.
+# **Exercise 1.** Write rollout for the arrays of lesson 2. A policy is a list with an array `action[state]` for each day. Go through the days backwards. On each day, score all actions with the base policy's values of the next day, and note the best action in each state. For the day before, you then need the score of the *base policy's* action, and not that of the best one.
 
 
 # %%
@@ -76,9 +76,9 @@ check.rollout(rollout)
 # %% [markdown]
 # ## Rollout is never worse than its base
 #
-# The base policy's own action is among those scored, so $\max_a Q^\mu_t(z, a) \ge V^\mu_t(z)$: deviating today cannot hurt. By induction from the last day, deviating on every day cannot hurt either. This is the *policy improvement theorem*.
+# The base policy's own action is among those scored, so $\max_a Q^\mu_t(z, a) \ge V^\mu_t(z)$. In words, choosing the best score today cannot earn less, on average, than following the base policy. By induction from the last day, the same is true if we do so on every day. This is the *policy improvement theorem*.
 #
-# The rollout policy is a policy, so it can be the base of another rollout. That is *policy iteration*. `mdp.earns` sums over all weather, so there is no sampling error in what follows.
+# The result of rollout is itself a policy, so it can be the base of another rollout. Repeating this is called *policy iteration*. `mdp.earns` computes a policy's expected profit over all possible weather, so the plot below has no sampling error.
 
 # %%
 starts = {
@@ -102,16 +102,16 @@ plt.show()
 assert all(np.diff(row).argmax() == 0 and np.diff(row).min() > -1e-9 for row in profits.values())
 
 # %% [markdown]
-# The first step gains by far the most, even from a policy that never waters. That is the case for rollout: one step is affordable on large problems, and further steps usually are not.
+# The first step gains by far the most, even from a policy that never waters. That is why rollout is useful. On a large problem we can afford one step, but usually no more.
 #
 # ## Rollout on a real farm
 #
 # On `farm`, with 20 fields of wheat, we can neither sum over all weather nor list the actions. The library's policy `rollout` makes two approximations:
 #
-# 1. It estimates values from a few **sampled** futures, the same for every action.
-# 2. It plays **each field alone** under a base policy for one field, charges it a price for the machines' future time, and lets an allocator combine the fields' scores. Lesson 4 is about that step.
+# 1. It estimates values from a few **samples** of the future weather. Every action is tried on the same samples.
+# 2. It simulates **each field alone**, under a base policy for a single field, and charges the field a price for the machine time that it will use. An *allocator* then shares today's machines among the fields, according to their scores. Lesson 4 is about that step.
 #
-# Either one voids the theorem, so improvement has to be measured. `compare` plays every policy on the same seasons. The base policy `fair-share` gives a dry field its share of the machines' capacity. `multibid` is the same scheme with a single forecast and the base policy `none`.
+# With either approximation the theorem no longer holds, so we have to measure whether rollout helps. `compare` plays every policy on the same seasons. The base policy `fair-share` gives a dry field its share of the machines' capacity. We also play `multibid`, the method of the paper. It works in the same way, but with a single forecast and the base policy `none`.
 
 # %%
 policies = ["none", "multibid", "rollout"]
@@ -135,7 +135,7 @@ low, high = difference["interval"]
 print(f"rollout − multibid: €{difference['mean']:,.0f}, 95% interval {low:,.0f} to {high:,.0f}")
 
 # %% [markdown]
-# Seasons are drawn from the recorded years, so a year can come twice, with other errors in its forecasts. Look at the interval before you name a winner: if it contains zero, these few seasons do not settle the matter. `dhmara benchmark` plays hundreds.
+# Seasons are drawn from the recorded years, so a year can come twice. Its forecasts then have different errors. Look at the confidence interval before you name a winner. If it contains zero, these few seasons do not settle the matter. The command `dhmara benchmark` plays hundreds of seasons.
 
 # %% [markdown]
 # **Exercise 2.** Does a better base policy always give a better rollout? The cell prints what `multibid` and its rollout earn on `tiny`. Find what the rollout of `none` earns, with your `rollout` or with `exact.ExactRollout`.

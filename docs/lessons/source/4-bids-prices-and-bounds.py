@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Lesson 4. Decomposition by bids, prices and bounds
 #
-# The fields of a farm affect each other in one way only: they share the machines. So let each field work out alone what water is worth to it, and settle the sharing afterwards. We do that with *bids*, then with *prices*, and the prices also tell us how far from optimal we can be.
+# The fields of a farm affect each other in one way only: they share the machines. So let each field work out alone what water is worth to it, and settle the sharing afterwards. We do that first with *bids*, and then with *prices*. The prices also give a *bound*, which tells us at most how far from the optimum we are.
 
 # %%
 import check
@@ -18,10 +18,10 @@ plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True, "
 #
 # In the multi-bid method of Cobbenhagen et al. (2018), each morning has two steps.
 #
-# 1. **Each field bids alone.** For each dose it simulates the rest of its season, under a forecast and a base policy, and reports the profit. These are the curves of lesson 1.
-# 2. **The machines accept one bid from each field**, for the greatest total that they can deliver today. That is a small integer program.
+# 1. **Each field bids alone.** For each dose it simulates the rest of its season, under a forecast and a base policy, and reports the profit. That profit is its bid for the dose. The curves of lesson 1 were bids of this kind.
+# 2. **The machines accept one bid from each field.** They choose the bids with the greatest total among those that they can deliver today. This choice is called the *allocation*, and it is a small integer programme.
 #
-# Here is a late June morning on `farm`, in the drought of 1976, after a spring without irrigation.
+# Here is a late June morning on `farm`, in the drought of 1976, after a spring without irrigation. Amounts of water are volumes in mm·ha, where 1 mm·ha is 1 mm on one hectare. The day has two *slots*, and a machine can visit one field in each.
 
 # %%
 env = dhmara_gym.FarmEnv("farm")
@@ -54,9 +54,9 @@ for slot, machine, field, amount in plan.schedule:
     print(f"slot {slot + 1}: {route} {amount[0]:.0f} mm·ha")
 
 # %% [markdown]
-# The fields want far more than the machines can carry, and only «len(served)» are served; equal fields' dots overlap. A high bid can lose: it may need more than a field can receive in its two slots, or visits that earn more elsewhere.
+# The fields want far more than the machines can carry, and only «len(served)» are served. You may see fewer dots, because those of equal fields overlap. Even a high bid can lose. It may need more water than a field can receive in two slots, or it may need visits that earn more elsewhere.
 #
-# The allocation is exact, but it is only as good as the bids, and a field that bids alone has to guess how much water it will get later. On `tiny`, the three beds of lesson 2, we can measure what a guess costs. The base policy `none` assumes that the cart never comes again, and `largest-growth` that it always comes.
+# The allocation is exact, but it is only as good as the bids. A field that bids alone has to guess how much water it will get later. On `tiny`, the three beds of lesson 2, we can measure what a guess costs. The base policy `none` assumes that the cart never comes again, and `largest-growth` assumes that it always comes.
 
 # %%
 problem = exact.tabulate("tiny")
@@ -70,13 +70,15 @@ for name, profit in profits.items():
 # %% [markdown]
 # ## Prices
 #
-# There is a guess between never and always: *the cart comes whenever I pay for it*. Drop the rule of one visit a day, and charge a rent $\lambda_t \ge 0$ for a visit on day $t$. The beds are then independent, and each solves its own small dynamic programme, with value $V^j(\lambda)$. Add the rent for the cart's one visit on each day:
+# Between never and always there is a third guess: *the cart comes whenever I pay for it*. Drop the rule that the cart makes only one visit a day. In its place, charge a rent $\lambda_t \ge 0$ for a visit on day $t$. The beds no longer compete, so each can solve its own small problem by backward induction. Let $V^j(\lambda)$ be what bed $j$ then earns after paying its rents. Add up these values, and give back the rent of one visit for each day:
 #
 # $$L(\lambda) = \sum_j V^j(\lambda) + \sum_t \lambda_t .$$
 #
-# This is **Lagrangian relaxation**, and $L(\lambda)$ is an upper bound on the optimum for *every* $\lambda \ge 0$. The beds could copy the optimal policy, which uses at most one visit a day. They would then pay no more rent than the second term gives back, and their own best plans earn at least as much.
+# This is **Lagrangian relaxation**, and $L(\lambda)$ is an upper bound on the optimum for *every* $\lambda \ge 0$. To see why, suppose that the beds copied the farm's optimal policy. It uses at most one visit a day, so they would pay no more rent than the second sum gives back. The total would then be at least the optimum, and the beds' own best plans can only earn more.
 #
-# **Exercise 1: a bid.** A bed's bid for a level is today's profit plus what it can earn from tomorrow on, alone, when each later visit costs €20 plus that day's rent. Today's visit is left out, since the allocator pays for it. `bed[day]` has `profit[state, level, rain]` and `following[state, level, rain]`, for the levels 0 and 1, and `states`.
+# **Exercise 1: a bid.** A bed has two dose *levels*: level 0 is no water, and level 1 is a visit of the cart. Its bid for a level is today's profit plus the most that it can earn alone from tomorrow on. Each later visit costs it €20 plus that day's rent. Leave out the cost of today's visit, because the allocation counts that.
+#
+# Write a function that computes all bids of one bed. `bed[day]` has the arrays `profit[state, level, rain]` and `following[state, level, rain]`, and the list of that day's `states`.
 
 # %%
 VISIT = 20  # €
@@ -100,11 +102,11 @@ check.bids(bids_of)
 
 
 # %% [markdown]
-# **Exercise 2: a price update.** Which rents give the lowest bound? The slope of $L$ in $\lambda_t$ is the cart's one visit less the visits $d_t$ that the beds expect to buy on that day. So raise the rent where the cart is overbooked:
+# **Exercise 2: a price update.** Which rents give the lowest bound? Let the *demand* $d_t$ be the number of visits that the beds expect to buy on day $t$. Raising that day's rent by €1 changes the bound by about $1 - d_t$. So raise the rent on days when the demand is above the cart's one visit, and lower it on the others:
 #
 # $$\lambda_t \leftarrow \max\bigl(0,\ \lambda_t + \text{step}\,(d_t - 1)\bigr).$$
 #
-# For $d_t$, go forwards from state 0 and keep the chance of each of a bed's states. It buys a visit where its bid gains more than the visit and rent cost. `beds_of(problem)` lists the beds, and `np.bincount` can add up chances by state.
+# To find the demand, follow each bed forwards from state 0, and keep track of the chance that it is in each state. A bed buys a visit if its bid for level 1 exceeds its bid for level 0 by more than the cost of the visit and the rent. `beds_of(problem)` lists the beds, and `np.bincount` can add up chances by state.
 
 
 # %%
@@ -131,7 +133,7 @@ def price_update(problem, rents, step):
 check.price_update(price_update)
 
 # %% [markdown]
-# We repeat it with shrinking steps. On so small a farm a linear programme finds the best rents directly, which shows where the updates should end.
+# We repeat the update with smaller and smaller steps. On a farm this small, a linear programme can also find the best rents directly. That shows us where the updates should end.
 
 # %%
 rents, bounds = np.zeros(10), []
@@ -155,13 +157,13 @@ assert set(rents.argsort()[-2:]) == {0, 1}
 assert bounds[-1] < bound.value + 3
 
 # %% [markdown]
-# The bound falls from €«bounds[0]:,.0f» to €«bounds[-1]:,.0f», and the least is €«bound.value:,.0f». Over the whole season the beds want fewer than the cart's ten visits, so the cart is not scarce on average. It is scarce on *certain days*. Unless it rains on day 0, all three beds are dry on day 1, and the rents are highest on those two days.
+# The bound falls from €«bounds[0]:,.0f» to €«bounds[-1]:,.0f», and the lowest possible bound is €«bound.value:,.0f». Over the whole season the beds want fewer than the cart's ten visits, so the cart is not scarce on average. It is scarce on *certain days*. Unless it rains on day 0, all three beds are dry on day 1, and the rents are highest on those two days.
 #
-# A gap to the optimum remains, because a rent fixed in advance limits only the *expected* number of visits. It cannot rise in a dry spell, when all beds want the cart at once.
+# A gap to the optimum remains, because a rent fixed in advance limits only the *expected* number of visits. Such a rent cannot rise in a dry spell, when all beds want the cart at once.
 #
 # ## Bids from prices
 #
-# The relaxed plans cannot be carried out, since several beds may want the cart at once. But their values make bids: a dose is worth today's profit plus tomorrow's value *at these prices*. The allocator then keeps today feasible. The library's `priced-bids` does the same for wheat, with sampled weather and simple rules in place of the tables.
+# The beds' own plans cannot be carried out, since several beds may want the cart at once. But we can use their values as bids. A dose is then worth today's profit plus tomorrow's value *at these prices*, and the allocation makes sure that the cart visits only one bed today. The library's policy `priced-bids` does the same for real crops. It uses samples of the weather and simple rules in place of the tables.
 
 # %%
 bids = [bids_of(bed, problem.chances, rents) for bed in beds_of(problem)]
@@ -179,7 +181,7 @@ profits["bids from prices"] = exact.expected_profit(problem, make_policy(priced,
 # %% [markdown]
 # ## A second bound: hindsight
 #
-# Relax what the farmer *knows*, and leave the cart as it is. For each of the «2 ** problem.farm.days:,» sequences of rain, find the best plan with that sequence known. No policy can beat the mean of those plans: the **perfect-information bound**.
+# The first bound gave the farmer more visits. For a second one, leave the cart as it is, and let the farmer *know* the rain in advance. For each of the «2 ** problem.farm.days:,» sequences of rain, find the best plan with that sequence known. No policy can beat the mean profit of those plans, which is called the **perfect-information bound**.
 
 # %%
 profits["Lagrangian bound"] = bound.value
@@ -196,7 +198,7 @@ plt.show()
 assert profits["bids from prices"] > max(value for name, value in profits.items() if "assume" in name)
 
 # %% [markdown]
-# The two bounds relax different things, and happen to be close here; the Lagrangian one is «bound.value / profits['optimum'] - 1:.0%» above the optimum. Bids from prices beat both of the simple guesses, and stay «1 - profits['bids from prices'] / profits['optimum']:.0%» below it. On a large farm the optimum is unknown, and all we have is a policy's profit below it and a bound above.
+# The two bounds drop different rules, and happen to be close here. The Lagrangian one is «bound.value / profits['optimum'] - 1:.0%» above the optimum. Bids from prices beat both of the simple guesses, and stay «1 - profits['bids from prices'] / profits['optimum']:.0%» below the optimum. On a large farm the optimum is unknown. All that we know there is that it lies between a policy's profit and a bound.
 #
 # **Exercise 3.** Give `tiny` three carts. Predict the gap between the Lagrangian bound and the optimum, in €, and then compute it.
 
@@ -209,4 +211,4 @@ gap = exact.lagrangian_bound(ample).value - exact.solve(ample).expected_profit
 check.number("three carts", gap)
 
 # %% [markdown]
-# A bound is tight when the thing that it relaxes does not matter.
+# In general, a bound comes close to the optimum when the rule that it drops hardly matters.

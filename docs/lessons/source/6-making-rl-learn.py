@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Lesson 6. Why stock RL fails here, and what mends it
 #
-# Give `Farm-v0` to a stock PPO, and it stays near the level of random actions. Nothing is wrong with PPO. We find the cause, mend it in two steps, and put the result on the benchmark.
+# PPO is a widely used algorithm for reinforcement learning (RL). Yet a *stock* PPO, taken from a library with its default settings, learns to play `Farm-v0` hardly better than random actions. Nothing is wrong with PPO. In this lesson we find the real cause, mend it in two steps, and score the result on the benchmark.
 #
 # You need lessons 3 and 5.
 
@@ -20,7 +20,9 @@ plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True, "
 # %% [markdown]
 # ## Credit assignment
 #
-# A learner starts with random actions, and must tell from the rewards which of them were good. So take a random season, change one field's request on one day from nothing to the largest dose, and play the same season again. We can do that exactly; a learner has to see the effect through the noise between seasons.
+# A learner starts with random actions, and must tell from the rewards which of them were good. This problem is called *credit assignment*. To see how hard it is here, we play a season with random actions. Then we play it again, with one field's request on one day changed from nothing to the largest dose.
+#
+# We can measure the effect exactly, because we replay the same weather. A learner cannot do that, and has to detect the effect among the differences between seasons. The output gives those as a standard deviation (SD).
 
 # %%
 env = dhmara_gym.FarmEnv("farm")
@@ -49,21 +51,21 @@ assert without.std() > 20 * effect.std()
 
 
 # %% [markdown]
-# Three things hide the signal.
+# Three things hide the effect of an action from the learner.
 #
 # 1. **Random requests always fill the machines.** In «np.mean(effect == 0):.0%» of the seasons the request changed nothing at all.
-# 2. **The weather drowns it.** The noise is «without.std() / np.sqrt(np.mean(effect**2)):.0f» times the effect, and the seasons needed grow with the square of that.
-# 3. **It comes late, and mixed.** Water is paid for today, the grain comes weeks later, and one reward stands for all fields.
+# 2. **The weather matters far more.** The variation between seasons is «without.std() / np.sqrt(np.mean(effect**2)):.0f» times the effect, and the number of seasons that a learner needs grows with the square of that.
+# 3. **The effect comes late, and is mixed with others.** Water is paid for today, but the grain comes weeks later. One reward also stands for all the fields together.
 #
 # ## Shaping by a base policy
 #
-# Choose any *potential* $\Phi_t(z)$ that is zero at the end, and pay
+# *Shaping* changes the rewards so that they are easier to learn from. Choose any function $\Phi_t(z)$ of the day $t$ and the state $z$ that is zero at the end of the season. It is called a *potential*. To each day's reward $r$, add the change in the potential from today's state $z$ to tomorrow's state $z'$:
 #
 # $$\tilde r = r + \Phi_{t+1}(z') - \Phi_t(z).$$
 #
-# Over a season the potentials cancel, except for $\Phi_0$, which no action changes. So all policies keep their order.
+# When we add up a season's shaped rewards, all the potentials cancel except that of the first morning, and no action can change that one. So a policy that was better than another is still better.
 #
-# **Exercise 1.** Write it for the arrays of `tiny`.
+# **Exercise 1.** Compute the shaped rewards for the arrays of `tiny`, the three beds of lesson 2.
 
 
 # %%
@@ -82,7 +84,9 @@ def shaped(mdp, potential):
 check.shaped(shaped)
 
 # %% [markdown]
-# Now let $\Phi$ be the value $V^\mu$ of a base policy. The expected shaped reward is then $Q^\mu(z, a) - V^\mu(z)$, the *advantage* of the action. An agent that cares for nothing but today's reward picks the best $Q^\mu$: **it is the rollout policy of lesson 3.** The delay is gone, and anything that it learns about later days comes on top. Here the base policy stays home.
+# Now let the potential be the value $V^\mu$ of a base policy. The expected shaped reward of an action $a$ is then $Q^\mu(z, a) - V^\mu(z)$. This is called the action's *advantage*, because it says how much more the action earns than the base policy's own choice.
+#
+# A *greedy* agent cares only about today's reward. With this reward it picks the action with the best score $Q^\mu$, so **it is the rollout policy of lesson 3.** The delay is gone, and anything that an agent learns about later days is a further gain. In the next cell, the base policy always stays home.
 
 # %%
 mdp = course.tiny()
@@ -100,13 +104,13 @@ assert abs(earned["shaped"] - check.NUMBERS["rollout of none"][0]) < 1
 
 
 # %% [markdown]
-# That is the figure of lesson 3. On a real farm, `reward_mode="advantage"` finds $\Phi$ by simulating the base policy under the season's real weather, which cancels most of the weather's noise too. Only the reward sees that future, and only in training.
+# The second profit is the one that you found for the rollout of `none` in lesson 3. On a real farm, `reward_mode="advantage"` finds the potential by simulating the base policy under the season's real weather. That also cancels most of the variation that the weather causes. Only the reward uses this knowledge of the future, and only during training.
 #
 # ## Shared weights
 #
-# One reward still stands for twenty fields, and a stock network must learn about each of them apart. But the fields obey the same laws. `FieldByField-v0` asks for one field's dose a step, and pays that dose's advantage, so one set of weights learns from every field.
+# One reward still stands for twenty fields, and a stock network must learn about each of them separately. But all fields obey the same laws. In `FieldByField-v0`, each step asks for the dose of one field, and the reward is the advantage of that dose. A single set of weights can then learn from every field.
 #
-# We gather steps on training weather. The explorer waters dry fields more often, and is otherwise random.
+# We first gather examples to learn from, in the weather of the training years. The actions are random, except that dry fields are watered more often.
 
 
 # %%
@@ -129,7 +133,7 @@ print(f"{len(levels):,} steps, {np.mean(levels > 0):.0%} with a dose")
 
 
 # %% [markdown]
-# **Exercise 2.** With this reward even a learner that ignores tomorrow is a rollout, so regression is enough. For each of the four levels, fit the rewards of the steps that took it, by least squares.
+# **Exercise 2.** With this reward, even a greedy agent plays the rollout policy. So it is enough to predict each action's reward, which is a regression. The four actions are the dose levels 0 to 3. For each level, take the steps that chose it, and fit their rewards by least squares.
 
 
 # %%
@@ -151,7 +155,7 @@ check.shared_agent(shared_agent)
 # %% [markdown]
 # ## Your agent on the benchmark
 #
-# The features are the observation, and a fixed random layer on it that lets the fit bend. We play the quick version of one task, on test weather. `none` scores 0 and a planner that knows the weather 100.
+# A linear fit to the observation alone would be too simple. We therefore add further features, which come from a network layer with fixed random weights. Then we play the quick version of one of the benchmark's tasks, in the weather of the test years. Never watering scores 0, and a planner that knows the weather scores 100.
 
 # %%
 layer = np.random.default_rng(0).normal(size=(observations.shape[1] + 1, 200)) * 0.4
@@ -186,6 +190,6 @@ plt.show()
 assert summary["mine"]["score"] > summary["multibid"]["score"]
 
 # %% [markdown]
-# Your agent scores «summary['mine']['score']:.0f», the paper's bids «summary['multibid']['score']:.0f» and the tuned rule «summary['threshold']['score']:.0f».
+# Your agent scores «summary['mine']['score']:.0f». The paper's method `multibid` scores «summary['multibid']['score']:.0f», and the tuned rule `threshold` scores «summary['threshold']['score']:.0f».
 #
-# From here it is a project. Gather again with your own agent, replace the regression by DQN or PPO as in the manual's page on training, or train on the other tasks. Tune on training seasons only, and report every seed.
+# You can take this further as a project. You could gather new examples with your own agent, or train on the other tasks. You could also replace the regression by DQN or PPO, as the manual's page on training shows. Tune on training seasons only, and report the result of every training seed.
