@@ -1,7 +1,8 @@
 """Make one part of the manual, or one of the package's data files. `PART --help` lists a part's flags.
 
 A measurement with its default settings is stored in docs/results, and the pages' tables are written again.
-With other settings, or with --out, it prints its tables and leaves the manual as it is.
+The flag --only, which plays some of its policies again, changes nothing in that. With other settings, or
+with --out, a measurement prints its tables and leaves the manual as it is.
 """
 
 import argparse
@@ -19,9 +20,10 @@ from manual import tables
 
 #: The parts of each module. A part is the function of that name, and its flags are the function's arguments.
 PARTS = {
-    "comparisons": "leaderboard crops transfer aquacrop foresight ablation generalists prices paper farm "
-    "large-farm base-policies table-one",
-    "training": "train learning stock-agents",
+    "comparisons": "leaderboard crops transfer aquacrop foresight ablation prices paper farm "
+    "base-policies table-one",
+    "training": "train learning generalists rounds",
+    "calibration": "calibrate",
     "from_scratch": "from-scratch learning-curves",
     "speed": "speed side-by-side",
     "weather": "rain stations",
@@ -54,7 +56,7 @@ def main(words: list[str]) -> None:
     text = json.dumps({"version": 1, "command": " ".join(["python -m manual", *words])} | result) + "\n"
     if out:
         write_text(out, text)
-    if out or settings:
+    if out or set(settings) - {"only"}:
         print(tables.of_result(part, result))
     else:
         write_text(tables.RESULTS / f"{part}.json", text)

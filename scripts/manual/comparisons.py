@@ -1,32 +1,35 @@
 """Play the comparisons of policies that the manual reports. The long ones resume if they are interrupted."""
 
-import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from loky import ProcessPoolExecutor
 
-from dhmara_baselines import Comparison, benchmark, compare, make_policy
+from dhmara_baselines import Benchmark, benchmark, compare, make_policy
 from dhmara_baselines.benchmarking import protocol
+from dhmara_baselines.benchmarking.scores import TaskProfits
 from dhmara_baselines.bidding.priced import PricedBids
 from dhmara_baselines.comparison.table_one import table_one as paper_table
 from dhmara_baselines.policy import Reference
 from dhmara_baselines.registry import option_names
 from dhmara_gym import FarmEnv, Forecast, View, load_scenario, random_scenario
+from dhmara_gym.errors import unknown
 from dhmara_gym.scenario.load import VARIANTS
 from dhmara_gym.simulation.base_policies import BASE_POLICIES
 from dhmara_gym.weather.climate import Climate, RecordedRain, SeasonKey
-from manual.tables import Result
+from manual.tables import RESULTS, Result, stored
 
 RUNS = Path("runs")
 SHIPPED = ["random", "driest-first", "threshold", "multibid", "ppo", "learned-bids"]
 BEST = ["rollout", "priced-bids", "generalist"]
-MIXED = ["driest-first", "multibid", *BEST]
 
 Variants = dict[str, tuple[str, dict[str, Any]]]  # by label, a policy and its options
 
+LEARNED_BASE: Variants = {"rollout, learned base": ("rollout", {"base_policy": "generalist"})}
+CALIBRATED: Variants = {"priced-bids, calibrated": ("priced-bids", {"model": "calibrated"})}
+MIXED: Variants = {name: (name, {}) for name in ("threshold", "multibid", *BEST)} | LEARNED_BASE
 ABLATION: Variants = {
     "multibid": ("multibid", {}),
     "base": ("multibid", {"base_policy": "peak-share"}),
@@ -37,7 +40,7 @@ ABLATION: Variants = {
     "priced-bids": ("priced-bids", {}),
     "generalist": ("generalist", {}),
     "truncated": ("rollout", {"horizon": 10, "terminal_value": "generalist"}),
-    "network-base": ("multibid", {"base_policy": "generalist"}),
+    "network-base": ("rollout", {"base_policy": "generalist"}),
 }
 FORECASTS: Variants = {
     "Point forecast": ("rollout", {"forecast": "point"}),
@@ -46,35 +49,45 @@ FORECASTS: Variants = {
 }
 
 
-def leaderboard() -> Result:
-    """Score all shipped policies on the benchmark."""
-    return benchmark([*SHIPPED, *BEST], journal=journal()).to_dict()
+def leaderboard(only: tuple[str, ...] = ()) -> Result:
+    """Score all shipped policies on the suite `wheat`. With --only, the others keep their stored profits."""
+    return _scored("leaderboard", {name: (name, {}) for name in (*SHIPPED, *BEST)} | LEARNED_BASE, only)
 
 
-def crops() -> Result:
-    """Score the shipped policies that can play mixed farms on the suite `crops`."""
-    return benchmark([*MIXED, "threshold", "random"], suite="crops", journal=journal("crops")).to_dict()
+def crops(only: tuple[str, ...] = ()) -> Result:
+    """Score the policies that can play mixed farms on the suite `crops`. --only is as for `leaderboard`."""
+    return _scored("crops", MIXED | {name: (name, {}) for name in ("driest-first", "random")}, only, "crops")
 
 
-def transfer() -> Result:
-    """Score the shipped policies on the suite `transfer`."""
-    return benchmark([*MIXED, "threshold"], suite="transfer", journal=journal("transfer")).to_dict()
+def transfer(only: tuple[str, ...] = ()) -> Result:
+    """Score the shipped policies on the suite `transfer`. --only is as for `leaderboard`."""
+    return _scored("transfer", MIXED | CALIBRATED, only, "transfer")
 
 
 def aquacrop() -> Result:
-    """Rank the shipped policies in both crop models on the two mixed farms of `transfer`."""
-    farms = {}
+    """Score the policies in both crop models on the two mixed farms, in their seasons of `transfer`.
+
+    AquaCrop's profits are taken from the stored result of the part `transfer`. In each model, 100 is
+    `threshold` as it was tuned in that model.
+    """
+    farms: Result = {}
+    tasks = stored("transfer")["generated"]
     for part in (part for part in protocol.season_sets(suite="transfer") if part.scenario in VARIANTS):
-        scenario, log = load_scenario(VARIANTS[part.scenario][0]), journal("transfer")
+        name, log = VARIANTS[part.scenario][0], journal("transfer")
         run: dict[str, Any] = {"seasons": part.seasons, "seed": part.seed, "solver": "auto", "journal": log}
-        common = {name: name for name in ("none", *MIXED)}
-        plain = compare(scenario, common | {"threshold": "threshold"}, reference="threshold", **run)
-        rule = make_policy("threshold", scenario)
+        plain = compare(name, **_arguments(MIXED | {"none": ("none", {})}), **run)
+        profits = {label: plain.values(label).tolist() for label in plain.seasons}
+        anchors = {"none": profits.pop("none"), "threshold": profits["threshold"]}
+        rule = make_policy("threshold", load_scenario(name))
         settings = {key: getattr(rule, key) for key in option_names("threshold") or ()}
-        rules = {"threshold": "threshold", "threshold, tuned on AquaCrop": "threshold"}
-        options = {"threshold": settings}
-        true = compare(part.scenario, common | rules, options=options, reference="threshold", **run)
-        farms[scenario.farm.name] = _outline(plain) | {"beside": {"aquacrop": _outline(true)}}
+        moved = compare(part.scenario, ["threshold"], options={"threshold": settings}, **run)
+        true = tasks[part.task]
+        true["policies"]["threshold, tuned on AquaCrop"] = true["policies"]["threshold"]
+        true["policies"]["threshold"] = moved.values("threshold").tolist()
+        farms[name] = {
+            "lintul2": _scores({"anchors": anchors, "policies": profits}),
+            "aquacrop": _scores(true),
+        }
     return farms
 
 
@@ -84,38 +97,31 @@ def foresight() -> Result:
     return {suite: result.summary()["reference"] for suite, result in results.items()}
 
 
-def ablation() -> Result:
-    """Score the steps from the paper's bids to ours, one change at a time."""
-    return benchmark(**_arguments(ABLATION), quick=True, journal=journal()).to_dict()
+def ablation(only: tuple[str, ...] = ()) -> Result:
+    """Score the steps from the paper's bids to ours, one change at a time. --only is as for `leaderboard`."""
+    return _scored("ablation", ABLATION, only, quick=True)
 
 
-def generalists() -> Result:
-    """Score every training run of the generalist. The part `train` makes them."""
-    runs = {f"seed {seed}": str(RUNS / f"generalist-{seed}") for seed in range(3)}
-    runs["without Córdoba"] = str(RUNS / "generalist-without-cordoba")
-    return benchmark(runs, journal=journal()).to_dict()
+def prices(farms: int = 50, seasons: int = 20, only: tuple[str, ...] = ()) -> Result:
+    """Find the best policies' mean profits on test farms whose water costs from €0.05 to €50.
 
-
-def prices(farms: int = 50, seasons: int = 5) -> Result:
-    """Find the best policies' mean profits on test farms whose water costs from €0.05 to €50."""
-    cases = range(farms), np.geomspace(0.05, 50, farms), [seasons] * farms
-    with ProcessPoolExecutor(env={"DHMARA_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}) as pool:
-        return {"farms": list(pool.map(_at_price, *cases))}
+    --only is as for `leaderboard`.
+    """
+    cases = enumerate(np.geomspace(0.05, 50, farms).tolist())
+    rows = [_at_price(number, price, seasons, only or BEST) for number, price in cases]
+    if only and stored("prices").get("seasons") == seasons:
+        rows = [before | row for before, row in zip(stored("prices")["farms"], rows, strict=False)]
+    return {"seasons": seasons, "farms": rows}
 
 
 def paper(seasons: int = 200) -> Result:
     """Compare the policies on the scenario `paper`."""
-    return _summary("paper", ["hindsight"], seasons)
+    return _summary("paper", seasons)
 
 
 def farm(seasons: int = 200) -> Result:
     """Compare the policies on the scenario `farm`."""
-    return _summary("farm", ["generalist", "hindsight"], seasons)
-
-
-def large_farm(seasons: int = 30) -> Result:
-    """Compare the policies on the scenario `large-farm`."""
-    return _summary("large-farm", ["generalist"], seasons)
+    return _summary("farm", seasons)
 
 
 def base_policies(scenario: str = "farm", seasons: int = 200) -> Result:
@@ -153,13 +159,31 @@ class _WithRealWeather(Reference):
         return self._planner.act(replace(view, forecast=Forecast(self._real, view.day, np.empty(0))))
 
 
-def _outline(result: Comparison) -> Result:
-    """Keep of a comparison what its tables need."""
-    return {
-        "scenario": {"truth": result.scenario.get("truth", "lintul2")},
-        "reference": result.reference,
-        "policies": {label: {"summary": row} for label, row in result.summary().items()},
-    }
+def _scored(
+    part: str, variants: Variants, only: tuple[str, ...], suite: str = "wheat", quick: bool = False
+) -> Result:
+    """Play a part's policies, or `only` some of them, and take the others' profits from its stored result."""
+    if stray := set(only) - set(variants):
+        raise unknown("policy", stray.pop(), variants)
+    played = {label: variants[label] for label in only or variants}
+    result = benchmark(**_arguments(played), suite=suite, quick=quick, journal=journal(suite))
+    if only and (RESULTS / f"{part}.json").exists():
+        before = stored(part)
+        for label in before["seconds_per_decision"].keys() & variants.keys() - set(only):
+            result.seconds_per_decision[label] = before["seconds_per_decision"][label]
+            for kind in ("generated", "recorded"):
+                for task, profits in before[kind].items():
+                    if label in profits["policies"]:
+                        getattr(result, kind)[task]["policies"][label] = profits["policies"][label]
+    return result.to_dict()
+
+
+def _scores(task: TaskProfits) -> Result:
+    """Return each policy's score and its interval, from the profits on one task."""
+    summary = Benchmark(
+        protocol.VERSION, False, {"task": task}, {}, dict.fromkeys(task["policies"], 0.0), {}
+    ).summary()
+    return {label: {"score": row["score"], "interval": row["interval"]} for label, row in summary.items()}
 
 
 def _arguments(variants: Variants) -> dict[str, Any]:
@@ -169,20 +193,14 @@ def _arguments(variants: Variants) -> dict[str, Any]:
     }
 
 
-def _at_price(number: int, price: float, seasons: int) -> dict[str, float]:
-    logging.getLogger("dhmara_gym").disabled = True
+def _at_price(number: int, price: float, seasons: int, policies: Sequence[str]) -> dict[str, float]:
     drawn = random_scenario(number, "test").settings.model_dump(exclude_defaults=True)
     scenario = load_scenario(drawn, overrides={"resources": [drawn["resources"][0] | {"price": price}]})
-    result = compare(scenario, ["none", *BEST], seasons, 100 * number, workers=1)
+    result = compare(scenario, ["none", *policies], seasons, 100 * number, journal=journal("prices"))
     return {"price": price} | {label: row["profit"] for label, row in result.summary().items()}
 
 
-def _summary(scenario: str, further_policies: list[str], seasons: int) -> Result:
-    policies = ["none", *SHIPPED, "rollout", *further_policies]
+def _summary(scenario: str, seasons: int) -> Result:
+    policies = ["none", *SHIPPED, "rollout", "hindsight"]
     result = compare(scenario, policies, seasons, solver="dp", journal=journal())
-    return {
-        "scenario": {},
-        "reference": "multibid",
-        "policies": {label: {"summary": row, "resources": [[]]} for label, row in result.summary().items()},
-        "over_threshold": {label: result.difference(label, "threshold") for label in policies},
-    }
+    return {"policies": {label: {"summary": row} for label, row in result.summary().items()}}

@@ -14,7 +14,7 @@ from typing import Any
 
 from dhmara_baselines import Benchmark
 from dhmara_baselines.reports import tables as reports
-from dhmara_baselines.reports.tables import percent_text, summary_table, with_interval
+from dhmara_baselines.reports.tables import with_interval
 from dhmara_gym.support.files import write_text
 
 ROOT = Path(__file__).parents[2]
@@ -24,14 +24,18 @@ PLACE = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.S)
 
 Result = dict[str, Any]
 
+#: The policies of the README's table, and what each is.
 MAIN = {
-    "priced-bids": "bids with prices on water and machine time",
-    "generalist": "one network for any farm",
-    "rollout": "bids over sampled futures",
-    "threshold": "a farmer's rule, tuned for each farm",
-    "ppo": "trained on one farm",
-    "multibid": "the paper's bids",
+    "priced-bids, calibrated": "`priced-bids`, calibrated to ten real seasons",
+    "priced-bids": "`priced-bids`: bids with prices on water and machine time",
+    "rollout, learned base": "`rollout` with the learned base policy",
+    "generalist": "`generalist`: one pretrained network",
+    "rollout": "`rollout`: bids over sampled weather",
+    "threshold": "`threshold`: a farmer's rule, tuned for each farm",
+    "multibid": "`multibid`: the paper's bids",
 }
+LEADERBOARDS = {"wheat": "leaderboard", "crops": "crops", "transfer": "transfer"}  # each suite's part
+LEARNERS = {"dqn": "DQN, field by field", "ppo": "PPO, `SharedFieldPolicy`"}
 #: Each row of the ablation: what it is, and the row that it changes.
 STEPS = {
     "multibid": ("`multibid`: one forecast, no more water", None),
@@ -43,13 +47,7 @@ STEPS = {
     "priced-bids": ("**agreed prices**: `priced-bids`", "unpriced"),
     "generalist": ("**the network** in place of all that: `generalist`", "priced-bids"),
     "truncated": ("`rollout` ended after 10 days by the network", "rollout"),
-    "network-base": ("`multibid` with the network as base policy", "base"),
-}
-STOCK_LEARNERS = {
-    "dqn": ("DQN, all defaults", "`FieldByField-v0`, 1 farm"),
-    "ppo": ("PPO, all defaults", "`FieldByField-v0`, 4 farms"),
-    "shared-ppo": ("PPO, `SharedFieldPolicy`", "`Farm-v0`, 32 farms"),
-    "plain-torch": ("PPO in plain torch", "`Farm-v0`, 32 farms"),
+    "network-base": ("`rollout` with the **learned base policy**", "rollout"),
 }
 
 
@@ -123,10 +121,58 @@ def _scores(table: reports.TitledTable) -> str:
     return _markdown(table.header, table.rows)
 
 
-def _headline(result: Result) -> str:
-    table = reports.leaderboard(_current(result))
-    rows = [[f"`{name}`, {MAIN[name]}", score, time] for name, score, *_, time in table.rows if name in MAIN]
-    return _markdown([*table.header[:2], table.header[-1]], rows)
+def _headline(wheat: Result) -> str:
+    suites = wheat, stored("crops"), stored("transfer")
+    rows = [
+        [text, *(f"{x['policies'][label]['score']:z.0f}" if label in x["policies"] else "" for x in suites)]
+        for label, text in MAIN.items()
+    ]
+    return _markdown(["Policy", "`wheat`", "`crops`", "`transfer` (AquaCrop)"], rows)
+
+
+def _foresight(result: Result) -> str:
+    rows = []
+    for suite in ("wheat", "crops"):
+        planner, reference = stored(LEADERBOARDS[suite])["policies"]["priced-bids"], result[suite]
+        rows += [
+            [f"`{task}`", f"{x:.0f}", f"{reference['tasks'][task]:.0f}"]
+            for task, x in planner["tasks"].items()
+        ]
+        rows.append(
+            [
+                f"**Suite `{suite}`**",
+                *(with_interval(x["score"], x["interval"]) for x in (planner, reference)),
+            ]
+        )
+    return _markdown(["Task", "`priced-bids`", "Reference: given the real weather"], rows)
+
+
+def _from_scratch(result: Result) -> str:
+    rows = []
+    for suite in (suite for suite in LEADERBOARDS if suite in result):
+        policies = result[suite]["benchmark"]["policies"]
+        for name, runs in result[suite]["training"].items():
+            row = policies[name]
+            lead, days = row["against"]["threshold"], max(run["curve"][-1]["farm_days"] for run in runs)
+            scores = with_interval(row["score"], row["interval"]), ", ".join(f"{x:.0f}" for x in row["runs"])
+            cost = _rounded(days), f"{statistics.mean(run['cpu_seconds'] for run in runs) / 60:.1f}"
+            rows.append(
+                [f"`{suite}`", LEARNERS[name], *scores, with_interval(lead["mean"], lead["interval"]), *cost]
+            )
+    header = ["Suite", "Learner", "Score (95% interval)", "Each run", "Points over `threshold`", "Farm-days"]
+    return _markdown([*header, "CPU minutes a run"], rows, words=(0, 1))
+
+
+def _both_models(result: Result) -> str:
+    models, rows = (result["lintul2"], result["aquacrop"]), []
+    for label in sorted(models[1], key=lambda label: -models[1][label]["score"]):
+        row = [label]
+        for scores in models:
+            own = scores.get(label)
+            rank = own and 1 + sum(other["score"] > own["score"] for other in scores.values())
+            row += [str(rank), with_interval(own["score"], own["interval"])] if own else ["", ""]
+        rows.append(row)
+    return _markdown(["Policy", "Rank in LINTUL2", "Score there", "Rank in AquaCrop", "Score there"], rows)
 
 
 def _recorded(result: Result) -> str:
@@ -149,19 +195,33 @@ def _prices(farms: list[Result]) -> str:
     rows = []
     for label in ("rollout", "priced-bids", "generalist"):
         gains = [100 * (farm[label] / farm["none"] - 1) for farm in farms]
-        rows.append([label, f"{min(gains):+z.1f}%", str(sum(gain < -1 for gain in gains))])
-    return _markdown(["Policy", "Worst farm", "Farms more than 1% below"], rows)
+        rows.append([label, f"{min(gains):+z.1f}%", str(sum(gain < -2 for gain in gains))])
+    return _markdown(["Policy", "Worst farm", "Farms more than 2% below"], rows)
+
+
+def _score(result: Result, profit: float) -> str:
+    """Show a mean profit as a score between those of `none` and `hindsight` in a comparison."""
+    low, high = (result["policies"][label]["summary"]["profit"] for label in ("none", "hindsight"))
+    return f"{100 * (profit - low) / (high - low):z.1f}"
+
+
+def _score_of_lead(scenario: str, lead: Result) -> str:
+    """Show as a score a lead in percent over `multibid`, in the stored seasons of a scenario."""
+    result = stored(scenario)
+    return _score(result, result["policies"]["multibid"]["summary"]["profit"] * (1 + lead["percent"] / 100))
 
 
 def _comparison(result: Result) -> str:
-    header, rows = summary_table(result)  # its last column has timings, which need a quiet machine
-    best = [label for label in ("rollout", "generalist") if label in result["policies"]]
-    leads = " and ".join(f"`{label}` earns {percent_text(result['over_threshold'][label])}" for label in best)
-    return f"{_markdown(header[:-1], [row[:-1] for row in rows])}\nIn percent over `threshold`, {leads}.\n"
+    summaries = {label: policy["summary"] for label, policy in result["policies"].items()}
+    rows = [
+        [label, _score(result, row["profit"]), f"{row['profit']:,.0f}", f"{row['water_mm']:,.0f}"]
+        for label, row in sorted(summaries.items(), key=lambda item: -item[1]["profit"])
+    ]
+    return _markdown(["Policy", "Score", "Profit (€)", "Water (mm·ha)"], rows)
 
 
 def _base_policies(leads: Result) -> str:
-    rows = [[f"`{base}`", *map(percent_text, row.values())] for base, row in leads.items()]
+    rows = [[f"`{base}`", *(_score_of_lead("farm", x) for x in row.values())] for base, row in leads.items()]
     return _markdown(["Base policy", *leads["none"]], rows)
 
 
@@ -195,20 +255,14 @@ def _learning(runs: list[Result]) -> str:
     rows = []
     for run in runs:
         leads = [
-            percent_text(run["over_multibid"][seed]) if seed in run["over_multibid"] else "" for seed in "012"
+            _score_of_lead(run["scenario"], run["over_multibid"][seed])
+            if seed in run["over_multibid"]
+            else ""
+            for seed in "012"
         ]
         rows.append([f"`{run['scenario']}`", f"`{run['run']}`", *leads, f"{run['minutes']:.1f}"])
     header = ["Scenario", "Run", "Seed 0", "Seed 1", "Seed 2", "Longest run, minutes on one core"]
     return _markdown(header, rows, words=(0, 1))
-
-
-def _stock_agents(learners: Result) -> str:
-    rows = []
-    for name, row in learners.items():
-        shares = [f"{x:.0%}" for x in (*row["shares"].values(), statistics.median(row["shares"].values()))]
-        rows.append([*STOCK_LEARNERS[name], f"{row['steps']:,}", *shares, _range(row["cpu_minutes"], ".1f")])
-    seeds = [f"Seed {seed}" for seed in next(iter(learners.values()))["shares"]]
-    return _markdown(["Learner", "Environment", "Steps", *seeds, "Median", "CPU minutes"], rows, words=(0, 1))
 
 
 def _simulation_speed(result: Result) -> str:
@@ -279,15 +333,19 @@ TABLES: dict[str, tuple[str, str | None, Callable[[Any], str]]] = {
     "leaderboard": ("leaderboard", None, _leaderboard),
     "differences": ("leaderboard", None, _differences),
     "recorded": ("leaderboard", None, _recorded),
-    "generalists": ("generalists", None, _leaderboard),
+    **{suite: (suite, None, _leaderboard) for suite in ("crops", "transfer")},
+    "foresight": ("foresight", None, _foresight),
+    "from-scratch": ("from-scratch", None, _from_scratch),
+    **{name: ("aquacrop", name, _both_models) for name in ("dutch-arable", "nebraska-allocation")},
+    "generalists": ("generalists", "wheat", _leaderboard),
+    "generalists-crops": ("generalists", "crops", _leaderboard),
     "ablation": ("ablation", "policies", _ablation),
     "prices": ("prices", "farms", _prices),
-    **{name: (name, None, _comparison) for name in ("paper", "farm", "large-farm")},
+    **{name: (name, None, _comparison) for name in ("paper", "farm")},
     "base-policies": ("base-policies", "over_multibid", _base_policies),
     "table-one": ("table-one", "table", _table_one),
     "rain": ("rain", None, _rain),
     "learning": ("learning", "runs", _learning),
-    "stock-agents": ("stock-agents", "learners", _stock_agents),
     "simulation-speed": ("speed", "simulation", _simulation_speed),
     "training-speed": ("speed", "training", _training_speed),
     "solver-speed": ("speed", "solvers", _solver_speed),
