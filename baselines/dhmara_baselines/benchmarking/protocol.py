@@ -24,7 +24,7 @@ FARMS = 10  # of each task on unseen farms
 TASKS = (*FIXED_FARM_TASKS, UNSEEN)
 SEASONS, QUICK_SEASONS = 120, 20
 SEED_BLOCK = 1000  # each scenario has seeds of its own, so that no two meet the same weather
-VALIDATION_SEED = 2**33  # far from the seeds of tests, of training and of tuning `threshold`
+VALIDATION_SEED = 2**33  # far from the seeds of tests and of tuning `threshold`
 REFERENCES_FILE = Path(__file__).with_name("references.json")
 ANCHORS = ("none", "hindsight")  # the policies whose profits are the scores 0 and 100
 
