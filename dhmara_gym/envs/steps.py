@@ -1,6 +1,7 @@
 """The step modes define what one step of an environment is: a whole day, or the decision for one field."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -128,20 +129,42 @@ class FieldSteps(StepMode):
             self._queue(np.flatnonzero(decided))
         return rewards
 
+    def play_day(self, choose: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Play the rest of a single farm's day, as `play` would with the actions of `choose`, but unpaid.
+
+        `choose` gets an observation for each field that is still waiting, as it will be if no field before it
+        is watered, and returns a dose level for each. After every watering it is asked again.
+        """
+        queues, farm = self._queues, np.zeros(1, np.int64)
+        while (first := queues.place.item()) < (length := queues.length.item()):
+            places = np.arange(first, length)
+            chosen = choose(self._observe_at(np.zeros_like(places), places))
+            asked, place = checked_levels(chosen, places.shape, len(self._farm.doses)), first
+            while place < length:
+                self._book(farm, asked[place - first :])
+                place = length if asked[place - first] else queues.place.item()
+        self._simulator.step(queues.levels)
+        self.rewards.collect()
+        self._queue(farm)
+
     def observe(self, farms: int | slice) -> Any:
+        return self._observe_at(farms, self._queues.place[farms])
+
+    def _observe_at(self, farms: Any, places: Any) -> np.ndarray:
+        """Return the observations of the fields at these places in the queues of `farms`."""
         queues, rows = self._queues, np.arange(self._simulator.count)[farms]
         farm_features, fields = self._farm.layout.split(self._simulator.observations)
         capacity_left = np.vecdot(queues.visits_left[farms], self._visit_share[farms])
-        queue_left = (queues.length[rows] - queues.place[rows]) / len(self._farm.area)
+        queue_left = (queues.length[rows] - places) / len(self._farm.area)
         day = np.array([capacity_left, queue_left, self._mean_moisture[rows]], np.float32).T
-        field = self._field(rows)
+        field = queues.order[rows, places]
         features = np.concatenate(
             [fields[rows, field], day, self._economics.added_to(farm_features[farms], farms)], axis=-1
         )
         return np.concatenate([2 * features - 1, self._dryness[rows, field]], axis=-1)
 
     def next_step_info(self, farms: int | slice) -> dict[str, Any]:
-        field = self._field(np.arange(self._simulator.count)[farms])
+        field = self._queues.order[np.arange(self._simulator.count)[farms], self._queues.place[farms]]
         return {"field": field, "action_mask": self._queues.servable[farms].astype(np.int8)}
 
     def _queue(self, farms: np.ndarray) -> None:
@@ -153,10 +176,6 @@ class FieldSteps(StepMode):
         self._mean_moisture[farms] = np.vecdot(moisture.clip(0, 1), growing) / np.maximum(length, 1)
         self._dryness[farms, :, 0] = dryness(moisture)
         self._already_paid[farms] = 0.0
-
-    def _field(self, rows: Any) -> Any:
-        """Return the field whose turn it is on each of the farms in `rows`."""
-        return self._queues.order[rows, self._queues.place[rows]]
 
 
 def _visit_shares(kinds: int, farm: Farm) -> np.ndarray:

@@ -21,6 +21,7 @@ class Actor(ABC):
     notes: tuple[str, ...] = ()  # what had to be assumed about its training
     trained_with: Any = None  # its observation and action spaces, if it knows them
     frames = 1  # how many observations it stacks
+    looks_ahead = False  # whether `act_for_each` may be asked about turns that might never come
 
     def fits(self, offered: Spaces) -> bool:
         """Return False if it was trained with other actions, or with observations of another shape."""

@@ -15,9 +15,16 @@ from dhmara_agents.playing.inference import MAX_OFFER, field_rows, offers_to_sco
 from dhmara_agents.playing.networks import ScorePolicy
 from dhmara_agents.scoring.actors import Actor
 from dhmara_agents.scoring.wrappers import Wrapper, masks_of, spaces_of, wrapped
-from dhmara_baselines.comparison.agent_policy import AgentPolicy, OwnEnvPolicy, PlayedDay, SeasonStart
+from dhmara_baselines.comparison.agent_policy import (
+    AfterDay,
+    AgentPolicy,
+    OwnEnvPolicy,
+    PlayedDay,
+    SeasonStart,
+)
 from dhmara_gym import Farm, InputError, Scenario, Snapshot, View
 from dhmara_gym.envs.actions import checked_scores
+from dhmara_gym.envs.field_by_field import FieldByFieldEnv
 from dhmara_gym.envs.observations import observation_mode_for
 
 VISIBLE_ATTRIBUTES = (
@@ -110,7 +117,7 @@ class OwnEnvActorPolicy(ActorPolicy, OwnEnvPolicy):
         super().__init__(farm)
         self.actor, self._make_env, self._wrappers = actor, make_env, wrappers
 
-    def play(self, start: SeasonStart, after_day: Callable[[PlayedDay], bool]) -> tuple[Snapshot, float]:
+    def play(self, start: SeasonStart, after_day: AfterDay | None) -> tuple[Snapshot, float]:
         recorder = SeasonRecorder(self._make_env(start.scenario, start.split), start, after_day)
         proxy = restricted(recorder.env, recorder)
         proxy.np_random = self.rng  # wrappers must not draw from the weather's generator
@@ -121,6 +128,9 @@ class OwnEnvActorPolicy(ActorPolicy, OwnEnvPolicy):
         self.actor.begin(actions, self.rng)
         observation, _ = env.reset(seed=int(self.rng.integers(2**32)))
         started, recorder.seconds = time.perf_counter(), 0.0
+        if self.actor.looks_ahead and not self._wrappers and isinstance(recorder.env, FieldByFieldEnv):
+            seconds = recorder.play_days(self.actor.act_for_each)
+            return recorder.snapshot(), seconds
         while not recorder.over:
             if machines:
                 action = self.actor.act_for_machines(observation)
@@ -136,7 +146,7 @@ class OwnEnvActorPolicy(ActorPolicy, OwnEnvPolicy):
 class SeasonRecorder:
     """This class steps the real environment, reports each finished day, and times the simulation."""
 
-    def __init__(self, env: Any, start: SeasonStart, after_day: Callable[[PlayedDay], bool]) -> None:
+    def __init__(self, env: Any, start: SeasonStart, after_day: AfterDay | None) -> None:
         self.env, self._start, self._after_day = env, start, after_day
         self._farms = env.attach(lambda simulator: simulator)
         self.over, self.seconds, self._stepped = False, 0.0, False
@@ -151,7 +161,7 @@ class SeasonRecorder:
         if self._stepped:
             raise InputError("one of the agent's wrappers reset the environment during the season")
         first = self.env.reset(seed=self._start.seed, options=self._start.options)
-        self._morning = self.env.view()
+        self._morning, self._day = self.env.view(), self._farms.state.day.item()
         return first
 
     def step(self, action: Any) -> Any:
@@ -160,16 +170,35 @@ class SeasonRecorder:
             raise InputError("one of the agent's wrappers stepped on after the season's end")
         started, self._stepped = time.perf_counter(), True
         observation, reward, ended, truncated, info = self.env.step(action)
-        if self._farms.state.day[0] > self._morning.day:
-            today = self._farms.today
-            stop = self._after_day(
-                PlayedDay(self._morning, self._levels(action), today.rain[0], self.snapshot())
-            )
-            self.over = stop or bool(today.ended[0])
-            self._morning = self.env.view()
-            truncated = truncated or stop
+        if self._farms.state.day.item() > self._day:
+            truncated = self._report_day(action) or truncated
         self.seconds += time.perf_counter() - started
         return observation, reward, ended, truncated, info
+
+    def play_days(self, choose: Callable[[np.ndarray], np.ndarray]) -> float:
+        """Play a field-by-field season with `choose` deciding many turns at once, and return its seconds."""
+        seconds = 0.0
+
+        def timed(rows: np.ndarray) -> np.ndarray:
+            nonlocal seconds
+            started = time.perf_counter()
+            levels = choose(rows)
+            seconds += time.perf_counter() - started
+            return levels
+
+        while not self.over:
+            self.env._step_mode.play_day(timed)
+            self._report_day(None)
+        return seconds
+
+    def _report_day(self, action: Any) -> bool:
+        """Pass on the day that has just been played, and return whether the season is to stop there."""
+        today, stop = self._farms.today, False
+        if self._after_day is not None:
+            day = PlayedDay(self._morning, self._levels(action), today.rain[0], self.snapshot())
+            stop, self._morning = self._after_day(day), self.env.view()
+        self.over, self._day = stop or bool(today.ended[0]), self._farms.state.day.item()
+        return stop
 
     def _levels(self, action: Any) -> np.ndarray | None:
         if hasattr(self.env, "possible_agents"):

@@ -28,6 +28,7 @@ from stable_baselines3.common.vec_env import (
 
 from dhmara_agents.playing.inference import own_features
 from dhmara_agents.scoring.actors import Actor
+from dhmara_agents.scoring.sb3_greedy import GreedyNetwork
 from dhmara_agents.scoring.torch_actor import check_weights
 from dhmara_agents.scoring.wrappers import (
     PASSIVE_WRAPPERS,
@@ -188,6 +189,7 @@ class ModelActor(Actor):
         self._steps = self._input_steps(model, normalisation, agent.frames)
         self._last_seen = getattr(model, "_last_obs", None)
         self._state: Any = None
+        self._greedy: GreedyNetwork | None = None
 
     def fits(self, offered: Spaces) -> bool:
         shapes = {key: stacked_space(part, self.frames).shape for key, part in parts(offered[0]).items()}
@@ -216,11 +218,34 @@ class ModelActor(Actor):
         explorer = getattr(self.policy, "actor", self.policy)
         if not self._deterministic and getattr(explorer, "use_sde", False):
             explorer.reset_noise()
+        self._greedy = GreedyNetwork.of(self.policy) if self._deterministic else None
+        self.looks_ahead = self._greedy is not None and self.frames == 1
 
     def act(self, observation: Any, mask: np.ndarray | None) -> Any:
+        inputs = self._inputs(observation)
+        if self._greedy is not None:
+            batch = {key: np.asarray(values, np.float32)[None] for key, values in inputs.items()}
+            actions, clear = self._greedy.choose(batch.get(None, batch))
+            if clear[0]:
+                return actions[0, ...]
+        return self._predict(inputs, mask)
+
+    def act_for_each(self, rows: np.ndarray) -> Any:
+        inputs = self._inputs(rows)
+        if self._greedy is None:
+            return self._predict(inputs, None)
+        actions, clear = self._greedy.choose(np.asarray(inputs[None], np.float32))
+        if not clear.all():
+            actions[~clear] = [self._predict({None: row}, None) for row in inputs[None][~clear]]
+        return actions
+
+    def _inputs(self, observation: Any) -> dict[str | None, Any]:
         inputs = parts(observation)
         for step in self._steps:
             inputs = {key: step(key, values) for key, values in inputs.items()}
+        return inputs
+
+    def _predict(self, inputs: dict[str | None, Any], mask: np.ndarray | None) -> np.ndarray:
         extras = {"state": self._state, "action_masks": mask}
         taken = {name: value for name, value in extras.items() if name in self._parameters}
         action, self._state = self.policy.predict(

@@ -36,6 +36,9 @@ class PlayedDay(NamedTuple):
     snapshot: Snapshot
 
 
+AfterDay = Callable[[PlayedDay], bool]
+
+
 class AgentPolicy(Policy):
     """This is the base class of the policies that play a user's `Agent`."""
 
@@ -47,8 +50,8 @@ class OwnEnvPolicy(AgentPolicy):
         raise InputError("this agent plays in an environment of its own; use play_season or compare")
 
     @abstractmethod
-    def play(self, start: SeasonStart, after_day: Callable[[PlayedDay], bool]) -> tuple[Snapshot, float]:
-        """Play until the end or until `after_day` returns True.
+    def play(self, start: SeasonStart, after_day: AfterDay | None) -> tuple[Snapshot, float]:
+        """Play until the end or until `after_day`, if there is one, returns True.
 
         Return the simulator's last snapshot, and the seconds that the agent took to decide.
         """

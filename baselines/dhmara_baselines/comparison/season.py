@@ -117,7 +117,8 @@ def play_after_reset(
             policy.reveal(farm_env)
         if isinstance(policy, OwnEnvPolicy):
             start = SeasonStart(farm_env.scenario, _split_of(farm_env), seed, options)
-            end, seconds = policy.play(start, partial(_follow, env, daily, watch))
+            is_followed = trace or watch is not None or _has_wrappers(env)
+            end, seconds = policy.play(start, partial(_follow, env, daily, watch) if is_followed else None)
         else:
             end, seconds = _play_days(env, policy, daily, watch)
     return season_result(farm_env.farm, end, seconds, daily.lists() if daily else None)
