@@ -84,12 +84,13 @@ class FieldSteps(StepMode):
         self._open = Bound(requests.open_queues, fleets, self._queues, simulator.state.budget)
         self._area = simulator.by_farm(attrgetter("area"))
         self._resource_price = simulator.by_farm(attrgetter("resource_price"))
+        self._numbers = np.arange(simulator.count)  # of the farms
         self._already_paid = np.zeros(simulator.count)  # of today's reward
         self._mean_moisture = np.zeros(simulator.count)
-        self._dryness = np.zeros((simulator.count, len(farm.area), 1), np.float32)
+        self._dryness = np.zeros((simulator.count, len(farm.area)), np.float32)
         self._visit_share = simulator.by_farm(partial(_visit_shares, simulator.extent.kinds))
 
-        size = len(farm.layout.field) + len(QUEUE_FEATURES) + self._economics.size
+        size = self._size = len(farm.layout.field) + len(QUEUE_FEATURES) + self._economics.size
         high = np.array([1.0] * size + [MAX_DRYNESS], np.float32)
         self.observation_space = spaces.Box(-high, high)
         self.action_space = spaces.Discrete(len(farm.doses))
@@ -136,35 +137,54 @@ class FieldSteps(StepMode):
         is watered, and returns a dose level for each. After every watering it is asked again.
         """
         queues, farm = self._queues, np.zeros(1, np.int64)
-        while (first := queues.place.item()) < (length := queues.length.item()):
-            places = np.arange(first, length)
-            chosen = choose(self._observe_at(np.zeros_like(places), places))
-            asked, place = checked_levels(chosen, places.shape, len(self._farm.doses)), first
-            while place < length:
-                self._book(farm, asked[place - first :])
-                place = length if asked[place - first] else queues.place.item()
+        length = queues.length.item()
+        rows = self._observe_at(slice(1), np.arange(length))
+        while (first := queues.place.item()) < length:
+            asked = checked_levels(choose(rows[first:]), (length - first,), len(self._farm.doses))
+            if not self._book_first_request(farm, asked):
+                break
+            capacity_left = np.vecdot(queues.visits_left, self._visit_share).astype(np.float32)
+            rows[:, len(self._farm.layout.field)] = 2 * capacity_left - 1
         self._simulator.step(queues.levels)
         self.rewards.collect()
         self._queue(farm)
 
+    def _book_first_request(self, farm: np.ndarray, asked: np.ndarray) -> bool:
+        """Book the waiting fields' levels up to the first that is not 0, and return False if there is none.
+
+        Fields that no dose can reach have no turn, so what is `asked` for them does not count.
+        """
+        place = self._queues.place
+        first = place.item()
+        for wanted in asked.nonzero()[0].tolist():
+            if place.item() < first + wanted:  # give the field before it nothing, which calls the next one
+                place[0] = first + wanted - 1
+                self._book(farm, np.zeros(1, np.int64))
+            if place.item() == first + wanted:
+                self._book(farm, asked[wanted:])
+                return True
+        return False
+
     def observe(self, farms: int | slice) -> Any:
         return self._observe_at(farms, self._queues.place[farms])
 
-    def _observe_at(self, farms: Any, places: Any) -> np.ndarray:
-        """Return the observations of the fields at these places in the queues of `farms`."""
-        queues, rows = self._queues, np.arange(self._simulator.count)[farms]
+    def _observe_at(self, farms: int | slice, places: Any) -> np.ndarray:
+        """Return the observation at a place in each farm's queue, or at several places in a single farm's."""
+        queues, rows = self._queues, self._numbers[farms]
         farm_features, fields = self._farm.layout.split(self._simulator.observations)
-        capacity_left = np.vecdot(queues.visits_left[farms], self._visit_share[farms])
-        queue_left = (queues.length[rows] - places) / len(self._farm.area)
-        day = np.array([capacity_left, queue_left, self._mean_moisture[rows]], np.float32).T
-        field = queues.order[rows, places]
-        features = np.concatenate(
-            [fields[rows, field], day, self._economics.added_to(farm_features[farms], farms)], axis=-1
-        )
-        return np.concatenate([2 * features - 1, self._dryness[rows, field]], axis=-1)
+        field, own = queues.order[rows, places], fields.shape[-1]
+        out = np.empty((*field.shape, self._size + 1), np.float32)
+        out[..., :own] = fields[rows, field]
+        out[..., own] = np.vecdot(queues.visits_left[farms], self._visit_share[farms])
+        out[..., own + 1] = (queues.length[farms] - places) / len(self._farm.area)
+        out[..., own + 2] = self._mean_moisture[farms]
+        out[..., own + len(QUEUE_FEATURES) : -1] = self._economics.added_to(farm_features[farms], farms)
+        out[..., :-1] = 2 * out[..., :-1] - 1
+        out[..., -1] = self._dryness[rows, field]
+        return out
 
     def next_step_info(self, farms: int | slice) -> dict[str, Any]:
-        field = self._queues.order[np.arange(self._simulator.count)[farms], self._queues.place[farms]]
+        field = self._queues.order[self._numbers[farms], self._queues.place[farms]]
         return {"field": field, "action_mask": self._queues.servable[farms].astype(np.int8)}
 
     def _queue(self, farms: np.ndarray) -> None:
@@ -174,7 +194,7 @@ class FieldSteps(StepMode):
         self._queues.length[farms] = length = growing.sum(axis=1)
         self._open(farms)
         self._mean_moisture[farms] = np.vecdot(moisture.clip(0, 1), growing) / np.maximum(length, 1)
-        self._dryness[farms, :, 0] = dryness(moisture)
+        self._dryness[farms] = dryness(moisture)
         self._already_paid[farms] = 0.0
 
 

@@ -103,3 +103,13 @@ def test_networks_with_unknown_parts_are_left_to_the_model(small_farm):
     assert GreedyNetwork.of(usual) is not None
     for policy in (hooked, patched, other_activation, PPO(Own, envs).policy):
         assert GreedyNetwork.of(policy) is None
+
+
+@pytest.mark.parametrize("kind", ["dqn", "shared"])
+def test_a_model_of_many_farms_is_scored_live_and_from_its_file(kind, tmp_path):
+    farms = ["ample-water", "few-machines"]
+    model = shaken(MODELS[kind](farms).learn(0))
+    model.save(tmp_path / "model.zip")
+    live = season(model, "allocation")
+    assert season(tmp_path / "model.zip", "allocation") == live
+    assert live.visits > 0

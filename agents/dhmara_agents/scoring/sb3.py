@@ -28,7 +28,7 @@ from stable_baselines3.common.vec_env import (
 
 from dhmara_agents.playing.inference import own_features
 from dhmara_agents.scoring.actors import Actor
-from dhmara_agents.scoring.sb3_greedy import GreedyNetwork
+from dhmara_agents.scoring.sb3_greedy import USUAL_POLICIES, GreedyNetwork
 from dhmara_agents.scoring.torch_actor import check_weights
 from dhmara_agents.scoring.wrappers import (
     PASSIVE_WRAPPERS,
@@ -470,10 +470,16 @@ def read_model(path: Path) -> Any:
         usual = {"lr_schedule": ConstantSchedule(0.0), "use_sde": data.get("use_sde", False)}
         arguments = {key: value for key, value in usual.items() if key in accepted} | data["policy_kwargs"]
         arguments.pop("device", None)
+        if kind in USUAL_POLICIES:
+            arguments["optimizer_class"] = _no_optimizer
         policy = kind(data["observation_space"], data["action_space"], **arguments)
         policy.load_state_dict(weights["policy"])
     history = ("_last_obs", "_last_original_obs", "num_timesteps", "replay_buffer_class")
     return SimpleNamespace(policy=policy, **{key: data[key] for key in history if key in data})
+
+
+def _no_optimizer(*parameters: Any, **settings: Any) -> None:
+    """Stand in for an optimizer, which scoring never uses. torch takes seconds to make its first one."""
 
 
 def read_normaliser(source: Any) -> VecNormalize:

@@ -19,6 +19,7 @@ from dhmara_agents.training.shared_policy import FieldRows, SharedFieldPolicy
 
 Layer = Callable[[np.ndarray], np.ndarray]
 
+USUAL_POLICIES = (ActorCriticPolicy, DQNPolicy, SharedFieldPolicy)
 ACTIVATIONS: dict[type, Layer] = {nn.Tanh: np.tanh, nn.ReLU: partial(np.maximum, 0)}
 # NumPy and torch round their sums differently, by about a millionth. Outputs this close count as a tie.
 TIE = 1e-4
@@ -40,7 +41,7 @@ class GreedyNetwork:
         if any(map(_is_altered, policy.modules())):
             return None
         is_levels = isinstance(actions, spaces.Discrete) or (
-            isinstance(actions, spaces.MultiDiscrete) and np.ptp(actions.nvec) == 0
+            isinstance(actions, spaces.MultiDiscrete) and actions.nvec.ndim == 1 and np.ptp(actions.nvec) == 0
         )
         return cls(modules, actions) if is_levels else None
 
@@ -55,7 +56,7 @@ class GreedyNetwork:
         ranked = np.sort(outputs)
         best, second = ranked[..., -1], ranked[..., -min(2, self._shape[-1])]
         clear = best - second > TIE * (1 + np.abs(best))
-        return outputs.argmax(axis=-1), clear.reshape(len(batch), -1).all(axis=1)
+        return outputs.argmax(axis=-1), clear.all(axis=1) if clear.ndim > 1 else clear
 
 
 def _modules(policy: Any) -> list[Any]:

@@ -133,7 +133,7 @@ class _Trace:
 
     def morning(self, view: View) -> None:
         weights = self._area * view.fields.active + 1e-12
-        self._moisture = float(np.average(view.fields.moisture, weights=weights))
+        self._moisture = float((view.fields.moisture * weights).sum() / weights.sum())
 
     def evening(self, snapshot: Snapshot, rain: np.ndarray) -> None:
         row = snapshot.profit, snapshot.used[0], rain.mean(), self._moisture
