@@ -1,6 +1,7 @@
 """PPO on the day step in plain torch, in one file, in the style of CleanRL.
 
 One small network judges every field, so its weights fit a farm of any size. Copy the file and change it.
+It saves the trained network in a file that `dhmara benchmark --policies mine=FILE` scores.
 """
 
 import argparse
@@ -11,17 +12,20 @@ from typing import Any
 import gymnasium
 import numpy as np
 import torch
+from stable_baselines3 import PPO
 from torch import Tensor, nn
 from torch.distributions import Categorical
 
-import dhmara_gym  # noqa: F401 (registers the environments)
+from dhmara_agents import SharedFieldPolicy, make_vec_env
+from dhmara_gym import InputError  # importing dhmara_gym also registers the environments
+from dhmara_gym.support.files import atomic_path, check_writable
 
 
 @dataclass
-class Settings:
-    """Each is also a flag."""
+class PPOSettings:
+    """These are the settings of a training run. Each is also a flag of the script."""
 
-    scenario: str = "farm"
+    scenario: str = "ample-water"  # the benchmark needs a model with the observations of its tasks
     seed: int = 0
     steps: int = 400_000  # farm-days
     farms: int = 32
@@ -35,6 +39,7 @@ class Settings:
     value_weight: float = 0.5
     max_gradient: float = 0.5
     test_seasons: int = 200
+    out: str = "ppo_shared_fields.zip"
 
 
 def make_farms(scenario: str, count: int, **arguments: Any) -> gymnasium.vector.VectorEnv:
@@ -60,7 +65,7 @@ def network(inputs: int, first_output: Tensor) -> nn.Sequential:
     return nn.Sequential(layers[0], nn.Tanh(), layers[1], nn.Tanh(), layers[2])
 
 
-class Agent(nn.Module):
+class FieldActorCritic(nn.Module):
     """An actor and a critic, each applied to every field's row."""
 
     def __init__(self, fields: int, features: int, levels: int) -> None:
@@ -85,7 +90,9 @@ class Agent(nn.Module):
 
 
 @torch.no_grad()
-def collect(agent: Agent, envs: Any, rows: Tensor, settings: Settings) -> tuple[list[Tensor], Tensor]:
+def collect(
+    agent: FieldActorCritic, envs: Any, rows: Tensor, settings: PPOSettings
+) -> tuple[list[Tensor], Tensor]:
     """Play some days from `rows`. Gives the experience, with a farm-day in each place, and the next rows."""
     days = []
     for _ in range(settings.days):
@@ -110,7 +117,7 @@ def collect(agent: Agent, envs: Any, rows: Tensor, settings: Settings) -> tuple[
     return [part.flatten(0, 1) for part in experience], rows
 
 
-def ppo_loss(agent: Agent, batch: list[Tensor], settings: Settings) -> Tensor:
+def ppo_loss(agent: FieldActorCritic, batch: list[Tensor], settings: PPOSettings) -> Tensor:
     """The clipped objective, and the critic's error."""
     rows, actions, old_log_probs, advantages, returns = batch
     advantages = (advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-8)
@@ -122,12 +129,12 @@ def ppo_loss(agent: Agent, batch: list[Tensor], settings: Settings) -> Tensor:
     return settings.value_weight * error - gain
 
 
-def train(settings: Settings) -> Agent:
+def train(settings: PPOSettings) -> FieldActorCritic:
     """Play and learn in turn, on the training years."""
     torch.manual_seed(settings.seed)
     envs: Any = make_farms(settings.scenario, settings.farms, reward_mode="advantage")
     rows = field_rows(envs.reset(seed=settings.seed)[0])
-    agent = Agent(rows.shape[1], rows.shape[2], int(envs.single_action_space.nvec[0]))
+    agent = FieldActorCritic(rows.shape[1], rows.shape[2], int(envs.single_action_space.nvec[0]))
     optimizer = torch.optim.Adam(agent.parameters(), settings.learning_rate, eps=1e-5)
     per_update = settings.farms * settings.days
     for _ in range(math.ceil(settings.steps / per_update)):
@@ -141,7 +148,24 @@ def train(settings: Settings) -> Agent:
     return agent
 
 
-def mean_test_profit(agent: Agent, settings: Settings) -> float:
+def save(agent: FieldActorCritic, settings: PPOSettings) -> None:
+    """Write the agent to `settings.out` as a Stable-Baselines3 model, whose policy has the same layers.
+
+    If you change the kinds of layers or their inputs, score `dhmara_baselines.Agent` with your own function.
+    """
+    envs = make_vec_env(settings.scenario, 1, observation_mode="structured")
+    widths = [layer.out_features for layer in agent.actor[:-1] if isinstance(layer, nn.Linear)]
+    layers = {"net_arch": widths, "activation_fn": type(agent.actor[1])}
+    model: Any = PPO(SharedFieldPolicy, envs, policy_kwargs=layers, device="cpu")
+    hidden, policy = model.policy.mlp_extractor, model.policy
+    nn.Sequential(*hidden.actor, policy.action_net).load_state_dict(agent.actor.state_dict())
+    nn.Sequential(*hidden.critic, policy.value_net).load_state_dict(agent.critic.state_dict())
+    model.num_timesteps = settings.steps  # this tells scoring that it was trained on raw observations
+    with atomic_path(settings.out) as scratch, scratch.open("wb") as file:
+        model.save(file)
+
+
+def mean_test_profit(agent: FieldActorCritic, settings: PPOSettings) -> float:
     """In €, over the test seasons of seeds 0, 1 and so on."""
     envs = make_farms(settings.scenario, settings.test_seasons, split="test")
     observation, _ = envs.reset(seed=0)
@@ -153,10 +177,23 @@ def mean_test_profit(agent: Agent, settings: Settings) -> float:
     return float(np.mean(list(profits.values())))
 
 
-if __name__ == "__main__":
+def main(flags: list[str] | None = None) -> None:
+    """Train an agent with the settings on the command line, save it, and print its mean profit."""
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in asdict(Settings()).items():
+    for name, default in asdict(PPOSettings()).items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=type(default), default=default)
-    given = Settings(**vars(parser.parse_args()))
+    settings = PPOSettings(**vars(parser.parse_args(flags)))
+    if not (out := settings.out).endswith(".zip"):
+        parser.error(f"--out {out}: the name must end in .zip")
+    try:
+        check_writable(out)
+        agent = train(settings)
+        save(agent, settings)
+        print(f"saved {out}; mean profit on the test seasons: {mean_test_profit(agent, settings):,.0f} €")
+    except (InputError, OSError) as error:
+        parser.error(str(error))
+
+
+if __name__ == "__main__":
     torch.set_num_threads(1)
-    print(f"mean profit on the test seasons: {mean_test_profit(train(given), given):,.0f} €")
+    main()
