@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import statistics
+import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib import metadata
@@ -14,6 +15,7 @@ from typing import Any, Literal
 
 from dhmara_baselines.comparison.fingerprint import package_versions
 from dhmara_gym import InputError
+from dhmara_gym.errors import require_extra
 from dhmara_gym.scenario.load import MIXED_FARMS, TASKS
 from dhmara_gym.support.files import write_text
 from manual import tables, workloads
@@ -50,6 +52,7 @@ FIELD_DAYS = {
 FIXED_FARMS = [f"{name.title().replace('-', '')}-v0" for name in ("farm", *TASKS, *MIXED_FARMS)]
 POOLS = ("UnseenFarms-v1", "UnseenMixedFarms-v0")
 ROUNDS, ROUND_STEPS = 7, 512  # a round is about three seasons
+DQN_STEPS = 250_000  # of training, for the model whose scoring is timed
 STEPS = {name: job("single_steps", name) for name in ("CartPole-v1", "dhmara/Paper-v0")}
 SOLVERS = {name: job("seasons", "multibid", solver=name, threads=1) for name in ("scip", "dp")}
 POLICIES: dict[str, Any] = {
@@ -68,8 +71,13 @@ BIDS = {f"`{name}` bids of 10,000 fields": job("bids", name, threads=2) for name
 def paired(upper: Job, lower: Job, rounds: int = 31) -> Result:
     """Find one job's rate over the other's as the median of short pairs, since single pairs vary widely."""
     series = rates_by_round({"upper": upper, "lower": lower}, rounds, seconds=0.05)
-    low, median, high = statistics.quantiles([a / b for a, b in zip(*series.values(), strict=True)], n=4)
-    return {"median": median, "quartiles": [low, high], "rate": statistics.median(series["lower"])}
+    ratios = [a / b for a, b in zip(*series.values(), strict=True)]
+    return _quartiles(ratios) | {"rate": statistics.median(series["lower"])}
+
+
+def _quartiles(values: list[float]) -> Result:
+    low, median, high = statistics.quantiles(values, n=4)
+    return {"median": median, "quartiles": [low, high]}
 
 
 def simulation() -> Result:
@@ -87,8 +95,32 @@ def simulation() -> Result:
     }
 
 
+def aquacrop(seasons: int) -> Result:
+    """Measure what we add to AquaCrop's own time over a season, as a row of the section `training`."""
+    percents = _in_fresh_process(workloads.aquacrop_overheads, "aquacrop-arable", seasons)
+    return _quartiles(percents) | {"unit": "% of AquaCrop's own time"}
+
+
+def quick_scoring(tiny: bool = False) -> Result:
+    """Measure the whole command that scores a field-by-field model, as a row of the section `training`."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        model = str(Path(folder, "dqn.zip"))
+        _in_fresh_process(workloads.save_dqn, model, 1 if tiny else DQN_STEPS)
+        command = ["-m", "dhmara_cli", "benchmark", "--quick", "--workers=1", f"--policies=dqn={model}"]
+        for _ in range(1 if tiny else 3):  # the median leaves out a run that has to compile
+            before = os.times()
+            seconds_to_run(command + ["--tasks=ample-water"] * tiny)
+            after = os.times()
+            seconds.append(
+                after.children_user + after.children_system - before.children_user - before.children_system
+            )
+    return {"median": statistics.median(seconds), "unit": "CPU seconds"}
+
+
 def training(rounds: int = ROUNDS, steps: int = ROUND_STEPS) -> Result:
-    """Measure a step of 256 farms of every task, what other options add to it, memory and the first step."""
+    """Measure a step of 256 farms of every task and with other options, and the other costs of training."""
+    require_extra("aquacrop", "aquacrop")
 
     def farms(name: str, **options: Any) -> Job:
         return job("training_steps", f"dhmara/{name}", **{"steps": steps} | options)
@@ -117,6 +149,8 @@ def training(rounds: int = ROUNDS, steps: int = ROUND_STEPS) -> Result:
     )
     rows["Memory for 256 farms of `AmpleWater-v0`"] = {"median": few, "unit": "MB"}
     rows["Memory for 2,560 of them"] = {"median": many / few, "unit": "times that for 256"}
+    rows["Our overhead in a season of one `aquacrop-arable` farm"] = aquacrop(rounds)
+    rows["Scoring a field-by-field DQN with `--quick`"] = quick_scoring(tiny=steps < ROUND_STEPS)
     rows["The first step after an install"] = {
         "median": seconds_to_run(FIRST_STEP, fresh=True),
         "unit": "seconds",

@@ -17,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import gymnasium
 import numba
@@ -102,8 +103,7 @@ def training_steps(
     envs: Any = gymnasium.make_vec(name, farms, **options)
     actions = [envs.action_space.sample() for _ in range(64)]
     if name.startswith("dhmara"):
-        shape, chance = actions[0].shape, 1 / len(envs.unwrapped.farm.area)
-        actions = [rng.integers(1, 4, shape) * (rng.random(shape) < chance) for _ in actions]
+        actions = [_one_watering_a_day(rng, each.shape, len(envs.unwrapped.farm.area)) for each in actions]
     if for_sb3:
         envs = importlib.import_module("dhmara_agents").make_vec_env(name, farms, **options)
     envs.reset()
@@ -116,6 +116,11 @@ def training_steps(
 
     play(warm_up)
     return play
+
+
+def _one_watering_a_day(rng: np.random.Generator, shape: tuple[int, ...], fields: int) -> np.ndarray:
+    """Draw dose levels of which, on average, one in so many `fields` is not 0."""
+    return np.asarray(rng.integers(1, 4, shape) * (rng.random(shape) < 1 / fields))
 
 
 def all_wheat_steps(scenario: str, **options: Any) -> Workload:
@@ -208,6 +213,48 @@ def many_seasons() -> tuple[float, float]:
         play_season(env, policy, seed)
         peaks.append(_peak_megabytes())
     return peaks[49], peaks[-1]
+
+
+def aquacrop_overheads(scenario: str, count: int) -> list[float]:
+    """Measure, for each of some seasons, our own CPU time in percent of that inside AquaCrop.
+
+    AquaCrop's time is that in its `_initialize` and `run_model`. All the rest of the reset and the steps is
+    ours. The farm gets about one watering a day, at random.
+    """
+    from aquacrop.core import AquaCropModel
+
+    inside: list[float] = []
+
+    def timed(name: str) -> Any:
+        method = getattr(AquaCropModel, name)
+
+        def call(*arguments: Any, **options: Any) -> Any:
+            start = time.process_time()
+            result = method(*arguments, **options)
+            inside.append(time.process_time() - start)
+            return result
+
+        return patch.object(AquaCropModel, name, call)
+
+    env, rng, percents = FarmEnv(scenario), np.random.default_rng(0), []
+    shape = env.farm.days, len(env.farm.area)
+    env.reset(seed=count)
+    env.step(np.zeros(shape[1], int))  # loads the kernels and the rest of AquaCrop
+    with timed("_initialize"), timed("run_model"):
+        for seed in range(count):
+            actions = iter(_one_watering_a_day(rng, shape, shape[1]))
+            inside.clear()
+            start = time.process_time()
+            env.reset(seed=seed)
+            while not env.step(next(actions))[2]:
+                pass
+            percents.append(100 * ((time.process_time() - start) / sum(inside) - 1))
+    return percents
+
+
+def save_dqn(path: str, steps: int) -> None:
+    """Train a field-by-field DQN on the suite wheat, so that it waters as a user's model would."""
+    importlib.import_module("manual.from_scratch").new_model("wheat", "dqn", 0).learn(steps).save(path)
 
 
 def pcse_season() -> Workload:
