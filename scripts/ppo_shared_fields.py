@@ -154,7 +154,7 @@ def save(agent: FieldActorCritic, settings: PPOSettings) -> None:
     If you change the kinds of layers or their inputs, score `dhmara_baselines.Agent` with your own function.
     """
     envs = make_vec_env(settings.scenario, 1, observation_mode="structured")
-    widths = [layer.out_features for layer in agent.actor[:-1] if isinstance(layer, nn.Linear)]
+    widths = [layer.out_features for layer in list(agent.actor)[:-1] if isinstance(layer, nn.Linear)]
     layers = {"net_arch": widths, "activation_fn": type(agent.actor[1])}
     model: Any = PPO(SharedFieldPolicy, envs, policy_kwargs=layers, device="cpu")
     hidden, policy = model.policy.mlp_extractor, model.policy
