@@ -30,7 +30,7 @@ TASKS = ("ample-water", "allocation", "few-machines", "southern-winter", "uncert
 MIXED_FARMS = ("dutch-arable", "nebraska-allocation")
 #: These built-in scenarios are another one with a line added, which stands after the name.
 VARIANTS = {
-    "uncertain-arable": ("dutch-arable", "uncertainty = { soil = 0.5, reading = 0.35 }"),
+    "uncertain-arable": ("dutch-arable", "uncertainty = { soil = 0.5, reading = 0.45 }"),
     "aquacrop-arable": ("dutch-arable", 'truth = "aquacrop"'),
     "aquacrop-nebraska": ("nebraska-allocation", 'truth = "aquacrop"'),
 }

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from matplotlib import pyplot
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
 
 from dhmara_agents import SharedFieldPolicy, make_vec_env
 from dhmara_baselines import benchmark
@@ -21,7 +22,7 @@ FOLDER = RUNS / "from-scratch"
 POOLS = {protocol.UNSEEN: "dhmara/UnseenFarms-v1", protocol.UNSEEN_MIXED: "dhmara/UnseenMixedFarms-v0"}
 BUDGET = 2_000_000  # farm-days that the track allows for a suite
 STEPS = {"dqn": 1_000_000, "ppo": 300_000}  # a step of DQN is one field's turn, and one of PPO a farm-day
-CHECKPOINTS = (0.1, 0.35, 1.0)  # the shares of a run after which it is scored on the validation seasons
+CHECKPOINTS = (0.1, 0.35)  # the shares of a run after which it is scored, besides its end
 COLOURS = {"dqn": "#0072B2", "ppo": "#D55E00"}
 LINES = {"priced-bids": "-", "rollout": "--", "threshold": ":"}
 
@@ -58,23 +59,46 @@ def from_scratch(
     return result
 
 
+class Validation(BaseCallback):
+    """This callback saves the model and scores it on the validation seasons, during and after training."""
+
+    def __init__(self, suite: str, path: Path, steps: int) -> None:
+        super().__init__()
+        self.suite, self.path, self.due = suite, path, [share * steps for share in CHECKPOINTS]
+        self.curve: list[dict[str, float]] = []
+        self.seconds = 0.0
+
+    def _on_step(self) -> bool:
+        if self.due and self.num_timesteps >= self.due[0]:
+            del self.due[0]
+            self._score()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._score()
+
+    def _score(self) -> None:
+        start, generators = time.process_time(), (np.random.get_state(), torch.get_rng_state())  # noqa: NPY002
+        with atomic_path(self.path) as scratch, open(scratch, "wb") as file:
+            self.model.save(file)
+        result = benchmark({"run": self.path}, suite=self.suite, validation=True, workers=1)
+        farm_days = self.training_env.get_attr("farm_days")[0]
+        self.curve.append({"farm_days": farm_days, "score": result.summary()["run"]["score"]})
+        print(self.path.stem, self.curve[-1], flush=True)
+        np.random.set_state(generators[0])  # noqa: NPY002, since loading a model seeds these again
+        torch.set_rng_state(generators[1])
+        self.seconds += time.process_time() - start
+
+
 def trained(suite: str, learner: str, seed: int, steps: int) -> Path:
     """Return the file of a run, and train it first if need be. Its learning curve is stored beside it."""
     path = FOLDER / f"{suite}-{learner}-{steps}-{seed}.zip"
     if path.with_suffix(".json").exists():
         return path
-    model, curve, seconds = new_model(suite, learner, seed), [], 0.0
-    assert model.env is not None
     FOLDER.mkdir(parents=True, exist_ok=True)
-    for share in CHECKPOINTS:
-        start = time.process_time()
-        model.learn(round(share * steps) - model.num_timesteps, reset_num_timesteps=False)
-        seconds += time.process_time() - start
-        with atomic_path(path) as scratch, open(scratch, "wb") as file:
-            model.save(file)
-        score = benchmark([path], suite=suite, validation=True).summary()[str(path)]["score"]
-        curve.append({"farm_days": model.env.get_attr("farm_days")[0], "score": score})
-        print(path.stem, curve[-1], f"{seconds:.0f} s", flush=True)
+    validation, start = Validation(suite, path, steps), time.process_time()
+    new_model(suite, learner, seed).learn(steps, validation)
+    curve, seconds = validation.curve, time.process_time() - start - validation.seconds
     if curve[-1]["farm_days"] > BUDGET:
         raise SystemExit(f"{path}: used more than the track's {BUDGET:,} farm-days")
     about = {"seed": seed, "reward": "advantage", "cpu_seconds": seconds, "curve": curve}
