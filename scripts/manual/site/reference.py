@@ -77,7 +77,7 @@ def _entry(name: str, found: Any) -> str:
         if parent.__module__.startswith("dhmara")
         for member, value in vars(parent).items()
         if not member.startswith("_") and member not in INTERNAL_MEMBERS
-        if inspect.isroutine(value) or isinstance(value, property | cached_property)
+        if (inspect.isroutine(value) or isinstance(value, property | cached_property)) and value.__doc__
     }
     options = f"\n   :members: {', '.join(members)}" if members else ""
     if issubclass(found, Settings):
