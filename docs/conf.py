@@ -4,6 +4,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import matplotlib
+
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "scripts"))
 
@@ -20,7 +22,7 @@ extensions = [
 ]
 source_suffix = {".md": "markdown"}
 myst_heading_anchors = 4
-smartquotes = False  # it would turn a flag's two hyphens into a dash
+smartquotes_action = "D"  # dashes only, so that quoted values can be copied
 
 autodoc_mock_imports = ["torch", "stable_baselines3", "pettingzoo"]
 autodoc_member_order = "bysource"
@@ -28,16 +30,16 @@ autodoc_typehints = "none"
 add_module_names = False
 default_role = "py:obj"
 napoleon_use_ivar = True
-maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"{project} {version}"
 html_theme_options = {
-    "light_css_variables": {"color-brand-primary": "#1d5fa3", "color-brand-visited": "#1d5fa3"},
+    "light_css_variables": {f"color-brand-{use}": "#1d5fa3" for use in ("primary", "content", "visited")},
     "dark_css_variables": {"color-brand-visited": "var(--color-brand-content)"},
 }
-html_static_path = ["site.css"]
+FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")  # formulas need a font that not every reader has
+html_static_path = ["site.css", *(str(FONTS / name) for name in ("STIXGeneral.ttf", "STIXGeneralItalic.ttf", "LICENSE_STIX"))]
 html_css_files = ["site.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = False

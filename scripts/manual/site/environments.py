@@ -46,7 +46,7 @@ REWARDS = {
     "afterwards. It is scaled so that one dose earns about 1 at most. Judge an agent by "
     '`info["profit"]` on the last step, and not by the sum of these rewards.',
 }
-DRY, TRIED_SEASONS, COLOURS = 0.5, 20, 128  # a picture shows a day on which the mean moisture is below DRY
+DRY, TRIED_SEASONS = 0.5, 20  # a picture shows a day on which the mean moisture is below DRY
 
 
 def specs() -> list[EnvSpec]:
@@ -201,7 +201,7 @@ def _facts(scenario: Scenario) -> str:
     rows = [
         ["Scenario", f"`{farm.name}`"],
         ["Fields", f"{len(farm.area):,}, with {area:,.0f} ha in all"],
-        ["Crops", ", ".join(f"{crop} on {count:,}" for crop, count in crops.items())],
+        ["Crops", ", ".join(f"{crop} on {count:,} fields" for crop, count in crops.items())],
         ["Machines", f"{len(farm.machine_names)}, enough to give the whole farm {daily / area:.1f} mm a day"],
         ["Water", f"€{farm.resource_price[0]:g} per mm·ha, {limit}"],
         ["Weather", f"`{weather.kind}` seasons of `{weather.station}`, with a {weather.forecast} forecast"],
@@ -253,8 +253,7 @@ def draw_all(folder: Path) -> None:
         if not path.exists() or path.stat().st_mtime < changed:
             path.parent.mkdir(parents=True, exist_ok=True)
             with atomic_path(path) as scratch:
-                picture = Image.fromarray(on_a_dry_day(scenario).render())
-                picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(scratch, "PNG")
+                Image.fromarray(on_a_dry_day(scenario).render()).save(scratch, "PNG")
 
 
 def on_a_dry_day(scenario: str) -> FarmEnv:
@@ -265,7 +264,7 @@ def on_a_dry_day(scenario: str) -> FarmEnv:
         level, ended = len(env.farm.doses) // 2, False
         while not ended:
             fields = env.view().fields
-            grown = fields.development.mean() > 0.35
+            grown = fields.products.any(axis=1).mean() > 0.5 and fields.development.mean() > 0.35
             _, _, ended, _, info = env.step(level * (fields.moisture < 0.35) * (fields.development > 0.3))
             if grown and info["visits"] and not ended and fields.moisture.mean() < DRY:
                 return env

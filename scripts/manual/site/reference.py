@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import json
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Literal, get_args, get_origin
@@ -181,11 +182,16 @@ def command_page() -> dict[str, str]:
         assert command is not None
         context = click.Context(command, root, name)
         records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-        rows = [[f"`{flag}`", meaning.replace("<", "&lt;")] for flag, meaning in records]
+        rows = [[f"`{flag}`", _help(meaning)] for flag, meaning in records]
         parts += [
             f"## dhmara {name}",
             fenced("text", " ".join([context.command_path, *command.collect_usage_pieces(context)])),
-            inspect.cleandoc(command.help or "").replace("\b\n", ""),
+            _help(inspect.cleandoc(command.help or "")),
             table(["Flag", "Meaning"], rows) if rows else "",
         ]
     return {"commands.md": page(*parts)}
+
+
+def _help(text: str) -> str:
+    """Turn click's plain text into Markdown, with any flags in it as code."""
+    return re.sub(r"(?<![`\w])--[a-z][a-z-]*", r"`\g<0>`", text.replace("\b\n", "").replace("<", "&lt;"))
