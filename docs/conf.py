@@ -39,7 +39,10 @@ html_theme_options = {
     "dark_css_variables": {"color-brand-visited": "var(--color-brand-content)"},
 }
 FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")  # formulas need a font that not every reader has
-html_static_path = ["site.css", *(str(FONTS / name) for name in ("STIXGeneral.ttf", "STIXGeneralItalic.ttf", "LICENSE_STIX"))]
+html_static_path = [
+    "site.css",
+    *(str(FONTS / name) for name in ("STIXGeneral.ttf", "STIXGeneralItalic.ttf", "LICENSE_STIX")),
+]
 html_css_files = ["site.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = False
