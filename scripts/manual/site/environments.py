@@ -253,7 +253,7 @@ def draw_all(folder: Path) -> None:
         if not path.exists() or path.stat().st_mtime < changed:
             path.parent.mkdir(parents=True, exist_ok=True)
             with atomic_path(path) as scratch:
-                Image.fromarray(on_a_dry_day(scenario).render()).save(scratch, "PNG")
+                Image.fromarray(on_a_dry_day(scenario).render()).save(scratch, "PNG", compress_level=3)
 
 
 def on_a_dry_day(scenario: str) -> FarmEnv:

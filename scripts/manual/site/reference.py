@@ -29,7 +29,7 @@ MODULES: dict[str, tuple[str, ...]] = {
     "dhmara_baselines.cluster": ("spread_bids",),
     "dhmara_agents": (),
 }
-INTERNAL_MEMBERS = ("attach",)
+INTERNAL_MEMBERS = ("attach", "env_is_wrapped")
 
 
 def _public(module: str) -> dict[str, Any]:
@@ -83,6 +83,9 @@ def _entry(name: str, found: Any) -> str:
     options = f"\n   :members: {', '.join(members)}" if members else ""
     if issubclass(found, Settings):
         return f".. autoclass:: {name}(**parameters){options}\n\n   :doc:`/parameters` has the whole list."
+    if hasattr(found, "__sphinx_mock__"):  # the stand-in for a parent from an extra hides the arguments
+        own = list(inspect.signature(found.__init__).parameters.values())[1:]
+        name += str(inspect.Signature([each.replace(annotation=each.empty) for each in own]))
     return f".. autoclass:: {name}{options}"
 
 
@@ -91,9 +94,18 @@ def settings_pages() -> dict[str, str]:
     sections = ["## The top level", _keys(ScenarioFile)]
     for heading, kind in _tables(ScenarioFile):
         sections += [f"## `{heading}`", _keys(kind)]
-    crops = [Crop.named(name) for name in CROPS]
-    values = [[f"`{key}`", *(_value(getattr(crop, key)) for crop in crops)] for key in Crop.model_fields]
-    differing = [row for row in values if len(set(row[1:])) > 1 and row[0] != "`name`"]
+    crops = [Crop.named(name).model_dump(exclude={"name"}) for name in CROPS]
+    differing = [key for key in crops[0] if len({crop[key] for crop in crops}) > 1]
+    lists = [key for key in differing if isinstance(crops[0][key], tuple)]
+    numbers = [[f"`{key}`", *(_value(crop[key]) for crop in crops)] for key in differing if key not in lists]
+    curves = [
+        part
+        for name, crop in zip(CROPS, crops, strict=True)
+        for part in (
+            f"### {name}",
+            fenced("toml", "\n".join(f"{key} = [{_value(crop[key])}]" for key in lists)),
+        )
+    ]
     days = zip(("Usual emergence", "Harvested by"), *map(usual_days, CROPS), strict=True)
     return {
         "scenario-keys.md": page(
@@ -113,10 +125,12 @@ def settings_pages() -> dict[str, str]:
             "The defaults are those of spring wheat.",
             _keys(Crop),
             "## The named crops",
-            "The table has the parameters in which the named crops differ. All others keep their defaults.",
-            table(["Parameter", *CROPS], differing),
+            "The named crops differ in the parameters below. All others keep their defaults.",
+            table(["Parameter", *CROPS], numbers),
             "Their usual days of the year at Wageningen are these.",
             table(["Day", *CROPS], [list(map(str, row)) for row in days]),
+            "They also differ in these lists.",
+            *curves,
         ),
     }
 
@@ -182,7 +196,7 @@ def command_page() -> dict[str, str]:
         assert command is not None
         context = click.Context(command, root, name)
         records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-        rows = [[f"`{flag}`", _help(meaning)] for flag, meaning in records]
+        rows = [[f"`{flag}`", _help(meaning)] for flag, meaning in records if meaning]
         parts += [
             f"## dhmara {name}",
             fenced("text", " ".join([context.command_path, *command.collect_usage_pieces(context)])),
