@@ -32,7 +32,7 @@ POLICIES: dict[str, Callable[..., Policy] | str] = {
     "threshold": "dhmara_baselines.rules.tuning:tuned_threshold",
     "multibid": MultiBid,
     "rollout": "dhmara_baselines.bidding.rollout:Rollout",
-    "priced-bids": "dhmara_baselines.bidding.priced:PricedBids",
+    "priced-bids": "dhmara_baselines.bidding.calibrated:priced_bids",
     "hindsight": "dhmara_baselines.hindsight.reference:Hindsight",
     "optimal": "dhmara_baselines.exact.induction:optimal_policy",
     **{name: partial(_pretrained, name) for name in ("learned-bids", "generalist", "ppo")},

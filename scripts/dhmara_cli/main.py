@@ -22,6 +22,7 @@ COMMANDS = {
     "simulate": "Grow one field under recorded weather.",
     "weather": "Show how a weather file is read, before a result depends on it.",
     "init": "Write a commented scenario file to start from.",
+    "calibrate": "Fit a scenario's crops to your records of irrigation and yield.",
     "run": "Play one season, and write its work schedule and a figure.",
     "compare": "Play policies on the same seasons and compare their profits.",
     "benchmark": "Score policies on the suite of tasks, from none (0) to hindsight (100).",
