@@ -13,10 +13,12 @@ from dhmara_cli.output import json_option, print_json, print_table, printable, p
 from dhmara_gym import InputError, load_scenario
 from dhmara_gym.support.files import is_stream
 
-HEADER = [
-    *("Crop", "Seasons", "Yields", "Readings"),
-    *("Yield (t/ha)\nbefore", "\nafter", "Water (m³/m³)\nbefore", "\nafter"),
-]
+#: The title of each error, and its decimals.
+ERRORS = {
+    "yield_t_ha": ("Yield\n(t/ha)", 2),
+    "between_fields_t_ha": ("Between fields\n(t/ha)", 2),
+    "water_content": ("Water content\n(m³/m³)", 3),
+}
 
 
 @click.command("calibrate")
@@ -48,12 +50,15 @@ def command(scenario: str, records: Path, out: Path, force: bool, as_json: bool)
         print_json({"version": 1, "out": str(out), "crops": result.errors})
     elif not is_stream(out):
         rows = [[crop, *_cells(errors)] for crop, errors in result.errors.items()]
-        print_table("Root mean square errors on seasons left out of the fit", HEADER, rows)
+        header = ["Crop", "Seasons", "Yields", "Readings", *(title for title, _ in ERRORS.values())]
+        print_table(
+            "Root mean square errors before and after the fit, on seasons left out of it", header, rows
+        )
         click.echo(printable(f"Wrote {out}"))
 
 
 def _cells(errors: dict[str, Any]) -> list[str]:
     cells = [f"{errors[key]:,}" for key in ("seasons", "yields", "readings")]
-    for key, digits in (("yield_t_ha", 2), ("water_content", 3)):
-        cells += ["" if value is None else f"{value:.{digits}f}" for value in errors[key].values()]
+    for key, (_, digits) in ERRORS.items():
+        cells.append(" to ".join(f"{x:.{digits}f}" for x in errors[key].values() if x is not None))
     return cells

@@ -102,17 +102,21 @@ def fit_crop(crop: Crop, records: Sequence[FieldRecord], start_day: int) -> Crop
         here, *moved = residuals(np.vstack([point, point + STEP * np.eye(len(point))]))
         return np.transpose(moved - here) / STEP
 
-    limits = [np.log(prior[1:]) / prior.spread for prior in FACTORS.values()]
-    limits += [np.divide(prior[1:], prior.spread) for prior in SHIFTS.values()]
     found = least_squares(
         lambda point: residuals(point[None])[0],
-        np.zeros(len(limits)),
+        np.zeros(len(FACTORS) + len(SHIFTS)),
         jacobian,
-        np.transpose(limits),
+        bounds(),
         ftol=2e-3,
         max_nfev=MAX_EVALUATIONS,
     )
     return adjusted(crop, found.x)
+
+
+def bounds() -> np.ndarray:
+    """Return the lowest and the highest point (2, parameters) that `adjusted` may be given."""
+    limits = [np.log(prior[1:]) / prior.spread for prior in FACTORS.values()]
+    return np.transpose(limits + [np.divide(prior[1:], prior.spread) for prior in SHIFTS.values()])
 
 
 def adjusted(crop: Crop, point: np.ndarray) -> Crop:

@@ -31,8 +31,8 @@ class Calibration:
     Attributes:
         crops: Each fitted crop by its name. Where crops share a name, their first field's is added.
         errors: For each of them, the numbers of `seasons`, `yields` and `readings`, and the root mean square
-            errors `yield_t_ha` and `water_content`. Each error has a value `before` and `after` the fit,
-            which is None if there was nothing to compare with, or no other season to fit on.
+            errors `yield_t_ha`, `between_fields_t_ha` and `water_content`. Each error has a value `before`
+            and `after` the fit, which is None if there was nothing to compare with, or no other season.
     """
 
     crops: dict[str, Crop]
@@ -123,31 +123,39 @@ def _labels(scenario: Scenario) -> dict[Crop, str]:
 def _errors(label: str, records: Sequence[FieldRecord], start_day: int) -> dict[str, Any]:
     """Predict each season with a fit that has not seen it, and compare that with the crop as it was."""
     crop, seasons = records[0].crop, sorted({record.season for record in records})
-    before, after = Replay(records, start_day).misfit([crop]), []
-    folds = min(FOLDS, len(seasons))
-    for fold in range(folds if folds > 1 else 0):
-        left_out = seasons[fold::folds]
-        fit = fit_crop(crop, [record for record in records if record.season not in left_out], start_day)
-        after.append(Replay([r for r in records if r.season in left_out], start_day).misfit([fit]))
+    folds, before, after = min(FOLDS, len(seasons)), [], []
+    for left_out in (seasons[fold::folds] for fold in range(folds)):
+        others = [record for record in records if record.season not in left_out]
+        fit = fit_crop(crop, others, start_day) if others else None
+        for season in left_out:
+            replay = Replay([record for record in records if record.season == season], start_day)
+            before.append(replay.misfit([crop]))
+            after += [replay.misfit([fit])] if fit else []
+    was, now = _root_mean_squares(before), _root_mean_squares(after)
     errors: dict[str, Any] = {
         "seasons": len(seasons),
-        "yields": before.yields.size,
-        "readings": before.contents.size,
-        "yield_t_ha": {"before": _rms([before.yields]), "after": _rms([x.yields for x in after])},
-        "water_content": {"before": _rms([before.contents]), "after": _rms([x.contents for x in after])},
-    }
-    _warn(label, records, before, errors)
+        "yields": sum(misfit.yields.size for misfit in before),
+        "readings": sum(misfit.contents.size for misfit in before),
+    } | {key: {"before": was[key], "after": now[key]} for key in was}
+    _warn(label, records, sum(misfit.yields.sum() for misfit in before), errors)
     return errors
 
 
-def _rms(parts: list[np.ndarray]) -> float | None:
-    values = np.concatenate([[], *(part.ravel() for part in parts)])
-    return float(np.sqrt(np.mean(values**2))) if values.size else None
+def _root_mean_squares(seasons: list[Misfit]) -> dict[str, float | None]:
+    """Sum up the errors of some seasons. An error without any values is None."""
+    errors = {
+        "yield_t_ha": [x.yields[0] for x in seasons],
+        "between_fields_t_ha": [x.yields[0] - x.yields.mean() for x in seasons if x.yields.size > 1],
+        "water_content": [x.contents[0] for x in seasons],
+    }
+    joined = {key: np.concatenate([[], *parts]) for key, parts in errors.items()}
+    return {key: float(np.sqrt(np.mean(x**2))) if x.size else None for key, x in joined.items()}
 
 
-def _warn(label: str, records: Sequence[FieldRecord], before: Misfit, errors: dict[str, Any]) -> None:
+def _warn(label: str, records: Sequence[FieldRecord], excess: float, errors: dict[str, Any]) -> None:
+    """Log what makes a fit doubtful. The crop as it was gave `excess` t/ha more than all recorded yields."""
     recorded, yields = np.nansum([record.yield_t_ha for record in records]), errors["yield_t_ha"]
-    if recorded > SUSPECT_RATIO * (recorded + before.yields.sum()):
+    if recorded > SUSPECT_RATIO * (recorded + excess):
         log.warning(
             "%s: the yields are over %d times the model's; are they dry matter?", label, SUSPECT_RATIO
         )

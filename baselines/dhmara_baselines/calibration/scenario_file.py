@@ -42,13 +42,16 @@ def _lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
         elif isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
             inner += [(f"[[{prefix}{name}]]", name, each) for each in value]
         elif key == "doses":
-            yield f"{name} = {_value([dose[0] if len(dose) == 1 else dose for dose in value])}"
+            yield f"{name} = {_value([_unlisted(dose) for dose in value])}"
         else:
-            single = key in ONE_OR_MANY and isinstance(value, tuple) and len(value) == 1
-            yield f"{name} = {_value(value[0] if single else value)}"
+            yield f"{name} = {_value(_unlisted(value) if key in ONE_OR_MANY else value)}"
     for heading, name, each in inner:
         yield heading if prefix else f"\n{heading}"
         yield from _lines(each, f"{prefix}{name}.")
+
+
+def _unlisted(value: Any) -> Any:
+    return value[0] if isinstance(value, tuple) and len(value) == 1 else value
 
 
 def _value(value: Any) -> str:
