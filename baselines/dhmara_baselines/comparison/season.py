@@ -117,7 +117,8 @@ def play_after_reset(
             policy.reveal(farm_env)
         if isinstance(policy, OwnEnvPolicy):
             start = SeasonStart(farm_env.scenario, _split_of(farm_env), seed, options)
-            end, seconds = policy.play(start, partial(_follow, env, daily, watch))
+            is_followed = trace or watch is not None or _has_wrappers(env)
+            end, seconds = policy.play(start, partial(_follow, env, daily, watch) if is_followed else None)
         else:
             end, seconds = _play_days(env, policy, daily, watch)
     return season_result(farm_env.farm, end, seconds, daily.lists() if daily else None)
@@ -132,7 +133,7 @@ class _Trace:
 
     def morning(self, view: View) -> None:
         weights = self._area * view.fields.active + 1e-12
-        self._moisture = float(np.average(view.fields.moisture, weights=weights))
+        self._moisture = float((view.fields.moisture * weights).sum() / weights.sum())
 
     def evening(self, snapshot: Snapshot, rain: np.ndarray) -> None:
         row = snapshot.profit, snapshot.used[0], rain.mean(), self._moisture
