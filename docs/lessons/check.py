@@ -211,6 +211,30 @@ def q_learning(function: Function) -> None:
     print("Right.")
 
 
+def fit_to_best(function: Function) -> None:
+    """Lesson 5, on two sets of candidates of different sizes."""
+    rng = np.random.default_rng(0)
+    for count, columns, keep in ((10, 3, 3), (12, 4, 5)):
+        candidates, profits = rng.normal(size=(count, columns)), rng.normal(size=count)
+        ranked = candidates[np.argsort(-profits)]
+        best, worst = ranked[:keep], ranked[-keep:]
+        answer = function(candidates.copy(), profits.copy(), keep)
+        if not hasattr(answer, "__len__") or len(answer) != 2:
+            raise Wrong("return two arrays: the means, and the standard deviations")
+        mistakes = {
+            "these are the least profitable rows; `np.argsort` puts the largest last": worst.mean(axis=0),
+            "all rows count; take only the best": candidates.mean(axis=0),
+        }
+        _judge(answer[0], best.mean(axis=0), mistakes, "the mean")
+        mistakes = {
+            "it is the variance; take its square root": best.var(axis=0),
+            "it is that of all rows, so the search would never narrow": candidates.std(axis=0),
+            "it divides by `keep - 1`; divide by `keep`, as `np.std` does": best.std(axis=0, ddof=1),
+        }
+        _judge(answer[1], best.std(axis=0), mistakes, "the standard deviation")
+    print("Right.")
+
+
 def shaped(function: Function) -> None:
     """Lesson 6."""
     mdp, rng = _two_beds(), np.random.default_rng(0)

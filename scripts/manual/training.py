@@ -21,10 +21,10 @@ import ppo_shared_fields
 from dhmara_agents import SharedFieldPolicy, make_vec_env
 from dhmara_agents.playing.loading import PRETRAINED
 from dhmara_agents.training.run import validation_profit
-from dhmara_baselines import compare, make_policy
+from dhmara_baselines import benchmark, compare, make_policy
 from dhmara_gym import load_scenario
 from dhmara_gym.support.files import atomic_path
-from manual.comparisons import RUNS
+from manual.comparisons import RUNS, journal
 from manual.tables import ROOT, Result
 
 SCENARIOS, SEEDS = ("paper", "farm"), (0, 1, 2)
@@ -32,6 +32,7 @@ SHIPPED = [(name, scenario) for name in ("ppo", "learned-bids") for scenario in 
     ("base", "farm")
 ]
 ONE_SEED = [(name, scenario) for name in ("sac", "stock-ppo", "stock-sac") for scenario in SCENARIOS]
+SUITES, WITHOUT_BEET = ("wheat", "crops"), "generalist-without-sugar-beet"
 CURVES = {
     "ppo": "#0072B2",
     "learned-bids": "#009E73",
@@ -54,16 +55,17 @@ Act = Callable[[Any], np.ndarray]
 def train(only: str = "", jobs: int = 2, options: tuple[str, ...] = ()) -> None:
     """Train the runs whose names start with --only into runs/, --jobs at a time, or resume them there.
 
-    The runs of seed 0 become the shipped networks, unless --options KEY=VALUE changes their settings.
+    The runs of seed 0 become the shipped networks, and so does the generalist with the best validation score.
+    With --options KEY=VALUE, which changes the runs' settings, nothing is shipped.
     """
     generalist = ["generalist", "-o", "random_farms=true"]
     runs = {f"generalist-{seed}": [*generalist, "--seed", str(seed)] for seed in SEEDS}
-    runs["generalist-without-cordoba"] = [*generalist, "-o", "without=cordoba"]
+    runs[WITHOUT_BEET] = [*generalist, "-o", "without=sugar-beet"]
     for name, scenario in SHIPPED + ONE_SEED:
         algorithm = [name.removeprefix("stock-"), *["--stock"] * name.startswith("stock-")]
         for seed in SEEDS if (name, scenario) in SHIPPED else SEEDS[:1]:
             runs[f"{name}-{scenario}-{seed}"] = [*algorithm, "--scenario", scenario, "--seed", str(seed)]
-    shipped = {f"{name}-0": name for name in ("generalist", *map("-".join, SHIPPED))}
+    shipped = {f"{name}-0": name for name in map("-".join, SHIPPED)}
     changes = [word for option in options for word in ("-o", option)]
 
     def train_one(run: str) -> None:
@@ -81,11 +83,54 @@ def train(only: str = "", jobs: int = 2, options: tuple[str, ...] = ()) -> None:
             command, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "DHMARA_THREADS": "1"}
         )
         if run in shipped and not options:
-            with atomic_path(PRETRAINED / f"{shipped[run]}.npz") as scratch:
-                shutil.copyfile(RUNS / run / "policy.npz", scratch)
+            _ship(run, shipped[run])
 
     with ThreadPoolExecutor(jobs) as pool:
         list(pool.map(train_one, [run for run in runs if run.startswith(only)]))
+    if not options and all(f"generalist-{seed}".startswith(only) for seed in SEEDS):
+        scores = validation_scores({f"generalist-{seed}": RUNS / f"generalist-{seed}" for seed in SEEDS})
+        _ship(max(scores, key=scores.__getitem__), "generalist")
+
+
+def validation_scores(policies: dict[str, Any]) -> dict[str, float]:
+    """Return each policy's mean score over the validation seasons of both LINTUL2 suites."""
+    summaries = [benchmark(policies, suite=suite, validation=True).summary() for suite in SUITES]
+    return {label: float(np.mean([each[label]["score"] for each in summaries])) for label in policies}
+
+
+def generalists() -> Result:
+    """Score the generalist's runs on the test seasons of both LINTUL2 suites. The part `train` makes them."""
+    runs = {f"seed {seed}": RUNS / f"generalist-{seed}" for seed in SEEDS}
+    runs["before its own play"] = _copying_rounds()[-1]
+    runs["without sugar beet"] = RUNS / WITHOUT_BEET
+    policies = {label: str(run) for label, run in runs.items()}
+    return {suite: benchmark(policies, suite=suite, journal=journal(suite)).to_dict() for suite in SUITES}
+
+
+def rounds() -> Result:
+    """Score `rollout` on the validation seasons, with its own base policy and with that of each round."""
+    options = {f"round {number}": {"base_policy": str(x)} for number, x in enumerate(_copying_rounds(), 1)}
+    policies = dict.fromkeys(["rollout", *options], "rollout")
+    return {
+        suite: benchmark(
+            policies, suite=suite, validation=True, options=options, journal=journal(suite)
+        ).to_dict()
+        for suite in SUITES
+    }
+
+
+def _copying_rounds() -> list[Path]:
+    """Return the generalist's file after each round with a teacher. The runs of all seeds share those."""
+    run = RUNS / "generalist-0"
+    if not (run / "run.json").exists():
+        raise SystemExit(f"{RUNS}/ has no generalist. Run: python -m manual train --only generalist")
+    settings = json.loads((run / "run.json").read_bytes())["identity"]
+    return [run / f"round-{index + 1}.npz" for index in range(settings["rounds"] - settings["own_rounds"])]
+
+
+def _ship(run: str, name: str) -> None:
+    with atomic_path(PRETRAINED / f"{name}.npz") as scratch:
+        shutil.copyfile(RUNS / run / "policy.npz", scratch)
 
 
 def learning(

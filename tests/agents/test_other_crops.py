@@ -1,6 +1,7 @@
 """Trained networks on crops other than wheat."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,11 +9,12 @@ import pytest
 from dhmara_agents import train
 from dhmara_agents.playing.loading import pretrained_generalist
 from dhmara_agents.playing.stored import StoredNetwork
-from dhmara_agents.training.distillation import label_season
+from dhmara_agents.training.teacher import label_season
 from dhmara_baselines import make_policy
 from dhmara_gym import FarmEnv, InputError, load_scenario
 
 PRODUCTS = [{"name": "grain", "price": 220}, {"name": "chips", "price": 700}]
+WHEAT_ONLY = str(Path(__file__).parents[1] / "stored" / "v2" / "generalist.npz")
 POTATO = {"crop": "potato", "product": "chips"}
 
 
@@ -20,11 +22,12 @@ def crop_notes(policy, scenario):
     return [note for note in policy.caveats(load_scenario(scenario)) if "has not seen" in note]
 
 
-def test_the_shipped_generalist_names_the_crops_that_it_has_not_seen():
+def test_a_generalist_names_the_crops_that_it_has_not_seen():
     scenario = load_scenario("dutch-arable")
+    assert make_policy("generalist", scenario).caveats(scenario) == []
     for policy in (
-        make_policy("generalist", scenario),
-        make_policy("multibid", scenario, base_policy="generalist"),
+        make_policy(WHEAT_ONLY, scenario),
+        make_policy("multibid", scenario, base_policy=WHEAT_ONLY),
     ):
         (note,) = crop_notes(policy, scenario)
         assert "trained on wheat" in note

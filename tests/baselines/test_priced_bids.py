@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from dhmara_baselines import Rule, compare, make_policy
-from dhmara_baselines.bidding.priced import OwnRules
+from dhmara_baselines.bidding.own_rules import OwnRules
 from dhmara_baselines.bidding.projection import Projection
 from dhmara_baselines.bidding.shadow_prices import clear_market
 from dhmara_cli.main import main

@@ -1,51 +1,42 @@
-"""This module plays the generalist, one value network for any farm of LINTUL2 fields.
-
-The network estimates the value of a field's state and the shadow price of the farm's water budget.
-"""
+"""This module plays the generalist: as a policy, as a base policy, and as a terminal value."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from dhmara_agents.playing import conditions
-from dhmara_agents.playing.generalist_inputs import (
-    LIMITED,
-    Scarcity,
-    after_doses,
-    crop_features,
+from dhmara_agents.playing.generalist_inputs import FarmInputs, crop_features
+from dhmara_agents.playing.generalist_networks import (
+    PRICE_DAYS,
+    PRICE_UNIT,
+    PRICES,
+    corrected,
+    dose_gains,
+    dose_values,
+    interpolation,
+    network_named,
+    rules_by_field,
 )
-from dhmara_agents.playing.inference import Weights, perceptron
+from dhmara_agents.playing.inference import perceptron
 from dhmara_agents.playing.stored import StoredNetwork
 from dhmara_baselines import Bids
 from dhmara_baselines.bidding.multibid import BiddingPolicy
+from dhmara_baselines.bidding.shadow_prices import ShadowPrices
 from dhmara_gym import Farm, FieldBatch, Plan, Scenario, View
-from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.simulation.readings import MoistureFilter
-
-PRICE_UNIT = 0.05  # t per mm·ha, for an output of 1
-
-
-def dose_values(weights: Weights, inputs: np.ndarray, doses: np.ndarray) -> np.ndarray:
-    """Return the profit still to come after each dose, less the dose's share of the budget.
-
-    The result has shape (fields, doses) and is in tonnes of each field's crop per hectare.
-    """
-    after = after_doses(inputs, doses)
-    outputs = perceptron(weights, after.reshape(-1, after.shape[2])).reshape(len(inputs), -1, 2)
-    budget_price = PRICE_UNIT * outputs[:, :1, 1] * inputs[:, LIMITED, None]
-    return np.asarray(outputs[..., 0] - budget_price * doses)
 
 
 class Generalist(BiddingPolicy):
-    """This policy bids the network's value of a field after each dose, less the dose's cost."""
+    """This policy bids a field's value and what each dose adds to it, less the dose's cost."""
 
     def __init__(self, farm: Farm, stored: StoredNetwork, solver: str = "auto") -> None:
-        lintul2_of(farm.clients, "generalist")
+        self._inputs = FarmInputs(farm)
         super().__init__(farm, solver)
         self.weights, self.about = stored.weights, stored.about
-        self._scarcity, self._filter = Scarcity(farm), MoistureFilter(farm)
+        bid = network_named(stored.weights, "bid")
+        self._bid, self._filter = bid and corrected(bid), MoistureFilter(farm)
         self._doses, self._cost = farm.doses[:, 0].astype(np.float32), farm.volumes @ farm.resource_price
-        self._euros = (farm.area * farm.field_price)[:, None]
+        self._euros, self._interpolation = (farm.area * farm.field_price)[:, None], interpolation(self._doses)
 
     def caveats(self, scenario: Scenario) -> list[str]:
         return conditions.outside_training(self.about, scenario)
@@ -56,42 +47,49 @@ class Generalist(BiddingPolicy):
 
     def plan(self, view: View) -> Plan:
         plan = super().plan(view)
-        self._filter.remember(self._fields, plan.choice, self._expected)
+        self._filter.remember(self.fields, plan.choice, self._expected)
         return plan
 
     def inputs(self, view: View) -> np.ndarray:
-        """Return today's network inputs before any dose, with a row for each field."""
-        self._fields, weather = self._filter.estimate(view), view.forecast.point()
-        self._expected, rows = weather[0], crop_features(self._fields, weather)
-        return self._scarcity.network_inputs(self._fields, rows, self._scarcity.summary(rows, view.budget[0]))
+        """Return today's network inputs, with a row for each field. `fields` keeps their filtered state."""
+        self.fields, weather = self._filter.estimate(view), view.forecast.point()
+        self._expected = weather[0]
+        return self._inputs.inputs(crop_features(self.fields, weather), view.budget[0])
 
     def bids(self, view: View) -> Bids:
-        tonnes = dose_values(self.weights, self.inputs(view), self._doses) * self._fields.active[:, None]
-        return Bids(None, None, self.farm.volumes, self._euros * tonnes - self._cost)
+        inputs = self.inputs(view)
+        if self._bid:
+            gains = dose_gains(perceptron(self._bid, inputs), inputs) @ self._interpolation
+            tonnes = perceptron(self.weights, inputs)[:, :1] + gains
+        else:
+            tonnes = dose_values(self.weights, inputs, self._doses)
+        return Bids(
+            None, None, self.farm.volumes, self._euros * (tonnes * self.fields.active[:, None]) - self._cost
+        )
 
 
 class GeneralistInRollout:
-    """This base class evaluates the network on the later days of a rollout.
+    """This base class evaluates the value network on the later days of a rollout.
 
     The farm's scarcity of water and machines is held at its value on the day of the bids.
     """
 
     def __init__(self, farm: Farm, stored: StoredNetwork) -> None:
-        lintul2_of(farm.clients, "generalist")
+        self._inputs = FarmInputs(farm)
         self.farm, self.weights, self.about = farm, stored.weights, stored.about
-        self._scarcity = Scarcity(farm)
 
     def caveats(self, scenario: Scenario) -> list[str]:
         """Return a note if the scenario is unlike those of the network's training."""
         return conditions.outside_training(self.about, scenario)
 
     def _values_for(self, view: View, doses: np.ndarray) -> Callable[[FieldBatch], np.ndarray]:
-        weather, today = view.forecast.point(), view.fields.day
-        summary = self._scarcity.summary(crop_features(view.fields, weather), view.budget[0])
+        weather, day = view.forecast.point(), view.fields.day
+        today = self._inputs.inputs(crop_features(view.fields, weather), view.budget[0])
 
         def later(fields: FieldBatch) -> np.ndarray:
-            rows = crop_features(fields, weather[fields.day - today :])
-            inputs = self._scarcity.network_inputs(fields, rows, summary)
+            inputs = self._inputs.later_inputs(
+                today, fields, crop_features(fields, weather[fields.day - day :])
+            )
             price = self.farm.product_price[fields.clients.main_product, None]
             return dose_values(self.weights, inputs, doses.astype(np.float32)) * price
 
@@ -110,10 +108,42 @@ class GeneralistValue(GeneralistInRollout):
 
 
 class GeneralistBase(GeneralistInRollout):
-    """This base policy picks the best dose at the fleet's mean cost, ignoring the machines' limits."""
+    """This base policy picks the best dose at the fleet's mean cost, ignoring the machines' limits.
+
+    It is called from Python on every simulated day. A file from release 0.2.0 has no other base policy.
+    """
 
     def conditioned_on(self, view: View) -> Callable[[FieldBatch], np.ndarray]:
         """Return a function that gives the doses for fields on a later day."""
         farm, later = self.farm, self._values_for(view, self.farm.doses[:, 0])
         cost = farm.doses @ (farm.resource_price + farm.visit_price())
         return lambda fields: farm.doses[(later(fields) - cost).argmax(axis=1)]
+
+
+class GeneralistRules(GeneralistBase):
+    """This base policy picks a rule for each field and the prices of later water, once a day.
+
+    The rules run in the compiled kernel. Only a rollout that ends in a terminal value uses the base class.
+    """
+
+    def __init__(self, farm: Farm, stored: StoredNetwork) -> None:
+        super().__init__(farm, stored)
+        self._rule = network_named(stored.weights, "rule")
+        self._candidates = rules_by_field(self._rule["candidates"], farm)
+
+    def rules_and_prices(self, view: View, fields: FieldBatch) -> tuple[np.ndarray, ShadowPrices]:
+        """Return each field's best rule, and the mean of the growing fields' estimates of the prices."""
+        inputs = self._inputs.inputs(crop_features(fields, view.forecast.point()), view.budget[0])
+        outputs = perceptron(self._rule, inputs)
+        rules = self._candidates[np.arange(len(outputs)), outputs[:, PRICES:].argmax(axis=1)]
+        area = fields.area * fields.active
+        estimate = area @ outputs[:, :PRICES] / max(area.sum(), 1e-12)
+        prices = self.farm.mean_price * PRICE_UNIT * np.maximum(estimate, 0)
+        ahead = view.day + PRICE_DAYS < self.farm.days
+        budget = float(prices[0] * np.isfinite(view.budget[0]))
+        return rules, ShadowPrices(prices[1:][ahead], budget, view.day + PRICE_DAYS[ahead])
+
+
+def as_base_policy(farm: Farm, stored: StoredNetwork) -> GeneralistBase:
+    """Return the best base policy that a generalist's file holds."""
+    return (GeneralistRules if network_named(stored.weights, "rule") else GeneralistBase)(farm, stored)

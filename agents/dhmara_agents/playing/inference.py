@@ -47,10 +47,15 @@ def linear(weights: Weights, name: str, x: np.ndarray) -> np.ndarray:
     return y
 
 
+def last_hidden(weights: Weights, x: np.ndarray) -> np.ndarray:
+    """Apply all of a stored network but its last layer."""
+    hidden = np.tanh(linear(weights, "first", (x - weights["centre"]) * weights["gain"]))
+    return np.asarray(np.tanh(linear(weights, "second", hidden)))
+
+
 def perceptron(weights: Weights, x: np.ndarray) -> np.ndarray:
     """Apply a stored network, which has two hidden layers on standardised inputs."""
-    hidden = np.tanh(linear(weights, "first", (x - weights["centre"]) * weights["gain"]))
-    return linear(weights, "last", np.tanh(linear(weights, "second", hidden)))
+    return linear(weights, "last", last_hidden(weights, x))
 
 
 def field_rows(observation: np.ndarray, farm: Farm) -> np.ndarray:

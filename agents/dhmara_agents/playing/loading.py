@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from dhmara_agents.playing.generalist import Generalist, GeneralistBase, GeneralistValue
+from dhmara_agents.playing.generalist import Generalist, GeneralistBase, GeneralistValue, as_base_policy
 from dhmara_agents.playing.networks import LearnedBase, LearnedBids, OfferPolicy
 from dhmara_agents.playing.stored import StoredNetwork
 from dhmara_agents.scoring.interfaces import policy_for_agent
@@ -23,7 +23,7 @@ def load_pretrained(name: str, farm: Farm, solver: str = "auto") -> Policy:
 
 
 def pretrained_generalist() -> StoredNetwork:
-    """Return the shipped generalist, which was trained on wheat farms."""
+    """Return the shipped generalist."""
     return StoredNetwork.load(PRETRAINED / "generalist.npz")
 
 
@@ -54,13 +54,13 @@ def load_own_agent(scenario: Scenario, agent: Agent, solver: str = "auto") -> Po
 def load_base_policy(source: Any, farm: Farm) -> BasePolicy | GeneralistBase:
     """Return the base policy "learned" or "generalist", or the one in a folder, file or model."""
     if source == "generalist":
-        return GeneralistBase(farm, pretrained_generalist())
+        return as_base_policy(farm, pretrained_generalist())
     if source == "learned":
         return LearnedBase(farm, _pretrained("base", farm))
     if not hasattr(source, "predict") and (source := _file(source)).suffix.lower() != ".zip":
         stored = _fitting(source, farm)
         if stored.kind == "generalist":
-            return GeneralistBase(farm, stored)
+            return as_base_policy(farm, stored)
         if stored.kind != "base":
             raise InputError(f"{source}: is a whole policy; a base policy comes from dhmara train base")
         return LearnedBase(farm, stored)

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from dhmara_agents.playing.generalist_inputs import INPUTS
+from dhmara_agents.playing.generalist_inputs import INPUTS, WHEAT_INPUTS
+from dhmara_agents.playing.generalist_networks import DOSES, PRICES
 from dhmara_agents.playing.inference import TIME_AND_WEATHER
 from dhmara_gym import Farm, InputError
 from dhmara_gym.clients.batch import UNNAMED
 from dhmara_gym.crop.features import CROP_FEATURES
 from dhmara_gym.support.files import atomic_path
 
-FORMAT, VERSION = "dhmara-policy", 1
+FORMAT = "dhmara-policy"
+VERSIONS = (1, 2)  # only a generalist with three networks needs version 2
 MAX_BYTES = 200 * 2**20
 
 
@@ -36,7 +38,8 @@ class StoredNetwork:
 
     def save(self, path: str | Path) -> None:
         """Write an .npz file, atomically."""
-        header = json.dumps({"format": FORMAT, "version": VERSION, "kind": self.kind, "about": self.about})
+        version = 2 if "inputs" in self.about else 1
+        header = json.dumps({"format": FORMAT, "version": version, "kind": self.kind, "about": self.about})
         arrays: dict[str, Any] = {"header": np.array(header), **self.weights}
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, **arrays)
@@ -53,7 +56,7 @@ class StoredNetwork:
                 header = json.loads(weights.pop("header").item())
                 if header["format"] != FORMAT:
                     raise KeyError("format")
-                if header["version"] == VERSION:
+                if header["version"] in VERSIONS:
                     stored = cls(header["kind"], weights, header["about"])
                     defect = stored.defect()
         except OSError as error:
@@ -62,9 +65,9 @@ class StoredNetwork:
             raise InputError(f"{path}: is damaged, or is not a policy that dhmara trained") from None
         if size > MAX_BYTES:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES >> 20} MB")
-        if header["version"] != VERSION:
+        if header["version"] not in VERSIONS:
             raise InputError(
-                f"{path}: has version {header['version']!r}, and this release reads version {VERSION}"
+                f"{path}: has version {header['version']!r}, and this release reads versions 1 and 2"
             )
         if defect:
             raise InputError(f"{path}: is damaged: {defect}")
@@ -107,14 +110,28 @@ class StoredNetwork:
             "agent": (2 * features + len(TIME_AND_WEATHER) + resources, levels - 1, ["squashed"]),
             "value": (2 * (features - 1) + len(TIME_AND_WEATHER), 1, ["scale"]),
             "base": (features - 1, levels, []),
-            "generalist": (len(INPUTS), 2, ["scale"]),
+            "generalist": (len(INPUTS if "inputs" in self.about else WHEAT_INPUTS), 2, ["scale"]),
         }[self.kind]
-        first, second = (np.size(self.weights.get(f"{layer}.bias", ())) for layer in ("first", "second"))
+        shapes = self._layers("", inputs, outputs) | dict.fromkeys(scalars, ())
+        if self.kind == "generalist" and "inputs" in self.about:
+            if self.about["inputs"] != list(INPUTS):
+                raise ValueError("inputs")
+            rules = max(1, np.size(self.weights.get("rule.candidates", ())) // 4)
+            shapes |= {"rule.candidates": (rules, 4)} | self._layers("rule.", inputs, PRICES + rules)
+            shapes |= self._layers("bid.", inputs, len(DOSES))
+            shapes["bid.correction"] = (len(DOSES), shapes["bid.second.bias"][0] + 1)
+        elif self.kind == "generalist" and any(key.startswith(("bid.", "rule.")) for key in self.weights):
+            raise KeyError("inputs")
+        return shapes
+
+    def _layers(self, prefix: str, inputs: int, outputs: int) -> dict[str, tuple[int, ...]]:
+        """Return the shapes of one perceptron, whose arrays' names start with `prefix`."""
+        first, second = (np.size(self.weights.get(f"{prefix}{x}.bias", ())) for x in ("first", "second"))
         shapes: dict[str, tuple[int, ...]] = {"centre": (inputs,), "gain": (inputs,)}
         layers = {"first": (first, inputs), "second": (second, first), "last": (outputs, second)}
         for layer, shape in layers.items():
             shapes |= {f"{layer}.bias": shape[:1], f"{layer}.weight": shape}
-        return shapes | dict.fromkeys(scalars, ())
+        return {prefix + name: shape for name, shape in shapes.items()}
 
     def mismatch(self, farm: Farm) -> str | None:
         """Return why this network does not fit a farm, or None. The number of fields never matters."""

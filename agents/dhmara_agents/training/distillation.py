@@ -1,104 +1,102 @@
-"""This module trains the generalist to imitate the bids of `priced-bids`, as DAgger does.
+"""This module trains the generalist's three networks.
 
-The network plays seasons, `priced-bids` labels some of their days with its own bids, and the network is
-fitted to all the examples gathered so far.
+In each of the first rounds the generalist plays seasons, `priced-bids` says what it would have done on some
+of their days, and the networks are fitted to all the examples so far, as in DAgger. In any later rounds the
+bid network goes on from its own play, which `evolution.py` describes.
 """
 
 import io
-from dataclasses import replace
+import logging
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
+from torch import nn
 from torch.nn.functional import smooth_l1_loss
 
 from dhmara_agents.playing.conditions import CropRanges, widen_crops, widen_ranges
-from dhmara_agents.playing.generalist import PRICE_UNIT, Generalist
-from dhmara_agents.playing.generalist_inputs import INPUTS, LIMITED, after_doses
+from dhmara_agents.playing.generalist_inputs import INPUTS, LIMITED, THIRSTY, after_doses
+from dhmara_agents.playing.generalist_networks import DOSES, PRICE_UNIT, PRICES, gain_unit, network_named
 from dhmara_agents.playing.loading import pretrained_generalist
 from dhmara_agents.playing.stored import StoredNetwork, describe
+from dhmara_agents.training.evolution import Evolution, search_directions
 from dhmara_agents.training.settings import TrainSettings
+from dhmara_agents.training.teacher import CANDIDATES, Examples, label_season
+from dhmara_agents.training.training_farms import draw_training_farm
 from dhmara_agents.training.value_network import ValueNetwork
-from dhmara_baselines import Policy, make_policy
-from dhmara_baselines.benchmarking.run import without_notes
-from dhmara_baselines.bidding.priced import PricedBids
-from dhmara_baselines.rules.tuning import last_waterings
-from dhmara_gym import FarmEnv, InputError, Scenario, random_scenario
+from dhmara_gym import InputError, Scenario
 from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.support.files import write_bytes
 
-LABEL_EVERY, SAMPLES = 4, 24  # the teacher samples few futures, because the fit averages their noise away
-OTHER_PRICES = 0.3  # the share of drawn farms whose water costs from €0.05 to €50, not the generator's
-
-_sources: dict[str, Any] = {}  # by station
-GAIN_UNIT = 0.02  # t/ha. Errors in a dose's gain count in these, and errors in the value in tonnes
+GAIN_UNIT = 0.02  # t/ha. Errors in a dose's gain and in the choice of a rule count in these
+VALUE_UNIT = 5.0  # t/ha; the value network's last layer starts so much larger than usual
+WEIGHT_DECAY = 0.05
 MOST_EXAMPLES = 2_000_000  # the oldest go first
+SATED = 0.25  # how often an example is drawn once its crop needs no more water, relative to the others
+
+log = logging.getLogger("dhmara_gym")
 
 
-class BidExamples(NamedTuple):
-    """Each of these n examples is a field on some day. Values are in tonnes of its crop per hectare."""
+class Networks(nn.Module):
+    """These are the generalist's networks in torch. Each `*_loss` takes a batch of `Examples`' columns."""
 
-    inputs: np.ndarray  # (n, INPUTS)
-    dose_values: np.ndarray  # (n, s) as `generalist.dose_values` should give it
-    budget_price: np.ndarray  # (n,) per mm
+    def __init__(self, value_width: int, bid_width: int, rule_width: int) -> None:
+        super().__init__()
+        self.value = ValueNetwork(len(INPUTS), value_width, outputs=2)
+        self.bid = ValueNetwork(len(INPUTS), bid_width, outputs=len(DOSES))
+        self.rule = ValueNetwork(len(INPUTS), rule_width, outputs=PRICES + len(CANDIDATES))
+        self.value.last.weight.data[0] *= VALUE_UNIT
 
+    @classmethod
+    def of(cls, weights: dict[str, np.ndarray]) -> "Networks":
+        """Return the networks whose arrays a file holds."""
+        networks = cls(*(len(weights[f"{prefix}first.bias"]) for prefix in ("", "bid.", "rule.")))
+        networks.load_state_dict(
+            {key: torch.as_tensor(weights[key.removeprefix("value.")]) for key in networks.state_dict()}
+        )
+        return networks
 
-def draw_training_farm(rng: np.random.Generator, without: str | None = None) -> Scenario:
-    """Draw a random training farm at any station except `without`, sometimes with a new water price."""
-    with without_notes():  # a user could not act on notes about a random farm
-        while True:
-            scenario = random_scenario(int(rng.integers(2**40)), "train")
-            if scenario.settings.weather.station != without:
-                break
-    # A station's farms share their seasons, and fitting a generator to those is slow.
-    scenario = replace(
-        scenario, sources=_sources.setdefault(scenario.settings.weather.station, scenario.sources)
-    )
-    if rng.random() >= OTHER_PRICES:
-        return scenario
-    price = np.exp(rng.uniform(np.log(0.05), np.log(50), 1))
-    return replace(scenario, farm=replace(scenario.farm, resource_price=price))
+    def export(self) -> dict[str, np.ndarray]:
+        """Return the arrays under the names that they have in a file."""
+        return {key.removeprefix("value."): x.numpy().copy() for key, x in self.state_dict().items()}
 
+    def bid_loss(self, inputs: np.ndarray, values: np.ndarray) -> torch.Tensor:
+        """Compare the gain from each dose, on a scale that compresses the gains which are plainly large."""
+        wanted = torch.as_tensor(np.arcsinh((values[:, 1:] - values[:, :1]) / gain_unit(inputs)))
+        return smooth_l1_loss(self.bid(torch.as_tensor(inputs)), wanted, beta=0.1)
 
-def label_season(scenario: Scenario, network: StoredNetwork, seed: int, by_rule: bool) -> BidExamples:
-    """Let the network play a season, and return the bids of `priced-bids` in the states that it reaches.
+    def value_loss(
+        self, inputs: np.ndarray, values: np.ndarray, price: np.ndarray, dose: int
+    ) -> torch.Tensor:
+        """Compare the value, the budget's price, and what one of the doses adds to the value."""
+        outputs = self.value(torch.as_tensor(after_doses(inputs, np.array([0, DOSES[dose]], np.float32))))
+        budget_price = PRICE_UNIT * outputs[:, 0, 1] * torch.as_tensor(inputs[:, LIMITED])
+        error = outputs[..., 0] - torch.as_tensor(values[:, [0, 1 + dose]])
+        errors = (
+            (error[:, 1] - budget_price * float(DOSES[dose]) - error[:, 0]) / GAIN_UNIT,
+            error[:, 0],
+            (budget_price - torch.as_tensor(price)) / PRICE_UNIT,
+        )
+        gain, value, budget = (smooth_l1_loss(e, torch.zeros_like(e)) for e in errors)
+        return gain + value + budget
 
-    An untrained network would reach no useful states, so `by_rule` lets a threshold rule play in its place.
-    """
-    farm, env = scenario.farm, FarmEnv(scenario)
-    student, teacher = (
-        Generalist(farm, network),
-        PricedBids(farm, samples=SAMPLES, every=2 * LABEL_EVERY, threads=1),
-    )
-    player: Policy = student
-    if by_rule:
-        stop = last_waterings(farm) or 0.8
-        player = make_policy("threshold", scenario, trigger=0.3, level=1, start=0, stop=stop, rain_credit=1)
-    env.reset(seed=seed)
-    teacher.reset(seed)
-    examples, over = [], False
-    while not over:
-        view = env.view()
-        if view.day % LABEL_EVERY == seed % LABEL_EVERY:
-            bids, growing = teacher.bids(view), view.fields.active
-            euros = (bids.values + farm.volumes @ farm.resource_price) / farm.area[:, None]
-            assert bids.prices is not None
-            budget_price = np.full(len(euros), bids.prices.budget)
-            example = (
-                student.inputs(view),
-                euros / farm.field_price[:, None],
-                budget_price / farm.field_price,
-            )
-            examples.append([column[growing].astype(np.float32) for column in example])
-        over = env.step(player.act(view))[2]
-    return BidExamples(*(np.concatenate(column) for column in zip(*examples, strict=True)))
+    def rule_loss(self, inputs: np.ndarray, regrets: np.ndarray, prices: np.ndarray) -> torch.Tensor:
+        """Compare the prices, and make the rules likely that earn nearly as much as the best."""
+        outputs = self.rule(torch.as_tensor(inputs))
+        chances = outputs[:, PRICES:].log_softmax(dim=1)
+        regret = torch.as_tensor(regrets / GAIN_UNIT).clamp(max=25)
+        imitation = -((-regret).softmax(dim=1) * chances).sum(dim=1).mean()
+        expected_regret = (chances.exp() * regret).sum(dim=1).mean()
+        errors = 5 * (outputs[:, :PRICES] - torch.as_tensor(prices / PRICE_UNIT))
+        price_loss = smooth_l1_loss(errors, torch.zeros_like(errors), reduction="none").mean(dim=0)
+        return 0.3 * imitation + 0.5 * expected_regret + 3 * price_loss[0] + price_loss[1:].sum()
 
 
 class Distillation:
-    """This learner holds the generalist's network, its optimiser and its examples.
+    """This learner holds the generalist's networks, their optimiser and their examples.
 
-    It starts from the shipped network, unless the settings ask for `random_farms`.
+    It starts from the shipped networks, unless the settings ask for `random_farms`.
     """
 
     def __init__(self, scenario: Scenario, settings: TrainSettings) -> None:
@@ -107,74 +105,110 @@ class Distillation:
             raise InputError("generalist counts in tonnes of the crop, so every crop needs a price above 0")
         self.settings = settings
         self.scenario = scenario
-        self.examples: BidExamples | None = None
+        self.examples: Examples | None = None
         self.ranges: dict[str, list[float]] = {}
         self.crops: CropRanges = {}
         if settings.random_farms:
-            self.network = ValueNetwork(len(INPUTS), settings.width, outputs=2)
+            torch.manual_seed(settings.seed_in(0))
+            self.networks = Networks((2 * settings.width + 2) // 3, settings.width, settings.width)
+            self.evolution = Evolution(np.zeros((len(DOSES), settings.width + 1)))
         else:
             start = pretrained_generalist().weights
-            self.network = ValueNetwork(len(INPUTS), len(start["first.bias"]), outputs=2)
-            self.network.load_state_dict({name: torch.as_tensor(array) for name, array in start.items()})
-        self.optimiser = torch.optim.Adam(self.network.parameters())
+            self.networks, self.evolution = Networks.of(start), Evolution(start["bid.correction"])
+        self.optimiser = torch.optim.AdamW(self.networks.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
 
     def export(self) -> StoredNetwork:
-        """Return the network as it stands."""
+        """Return the networks as they stand."""
         about = {"farm": describe(self.scenario.farm), "ranges": self.ranges, "crops": self.crops}
-        return StoredNetwork("generalist", self.network.export(), about)
+        others = {
+            "bid.correction": self.evolution.correction.astype(np.float32),
+            "rule.candidates": CANDIDATES,
+        }
+        return StoredNetwork("generalist", self.networks.export() | others, about | {"inputs": list(INPUTS)})
 
     def save(self, folder: Path) -> None:
         """Write a checkpoint."""
-        state, examples = io.BytesIO(), [torch.as_tensor(column) for column in self.examples or ()]
-        learned = self.network.state_dict(), self.optimiser.state_dict()
-        torch.save([*learned, examples, self.ranges, self.crops], state)
-        write_bytes(folder / "state.pt", state.getvalue())
+        state = {
+            "networks": self.networks.state_dict(),
+            "optimiser": self.optimiser.state_dict(),
+            "examples": [torch.as_tensor(column) for column in self.examples or ()],
+            "evolution": {key: torch.as_tensor(x) for key, x in vars(self.evolution).items()},
+            "seen": [self.ranges, self.crops],
+        }
+        file = io.BytesIO()
+        torch.save(state, file)
+        write_bytes(folder / "state.pt", file.getvalue())
 
     def load(self, folder: Path) -> None:
         """Continue from a checkpoint."""
-        network, optimiser, examples, self.ranges, *crops = torch.load(folder / "state.pt", weights_only=True)
-        self.crops = crops[0] if crops else {}  # release 0.2.0 did not keep them
-        self.network.load_state_dict(network)
-        self.optimiser.load_state_dict(optimiser)
-        self.examples = BidExamples(*(column.numpy() for column in examples))
+        state = torch.load(folder / "state.pt", weights_only=True)
+        if isinstance(state, list):
+            log.warning(
+                "%s is from release 0.2.0, whose generalist had other inputs. Its best policy is kept, and "
+                "any further rounds start from the shipped generalist",
+                folder,
+            )
+            return
+        self.networks.load_state_dict(state["networks"])
+        self.optimiser.load_state_dict(state["optimiser"])
+        self.examples = Examples(*(column.numpy() for column in state["examples"]))
+        self.evolution = Evolution(**{key: x.numpy() for key, x in state["evolution"].items()})
+        self.ranges, self.crops = state["seen"]
 
     def round(self, index: int, seed: int, logger: Any) -> None:
-        """Gather a round's examples, and fit."""
-        settings, rng, network = self.settings, np.random.default_rng(seed), self.export()
-        untrained, gathered = bool(self.network.scale == 0), 0
-        parts: list[BidExamples] = []
-        while gathered < settings.steps_per_round:
-            scenario = draw_training_farm(rng, settings.without) if settings.random_farms else self.scenario
-            parts.append(label_season(scenario, network, seed + len(parts), by_rule=untrained))
-            gathered += len(parts[-1].inputs)
-            self.ranges, self.doses = widen_ranges(self.ranges, scenario), scenario.farm.doses[:, 0]
-            self.crops = widen_crops(self.crops, scenario)
-        columns = zip(*([self.examples] if self.examples else []), *parts, strict=True)
-        self.examples = BidExamples(*(np.concatenate(column)[-MOST_EXAMPLES:] for column in columns))
-        if untrained:
-            self.network.standardise(after_doses(self.examples.inputs, self.doses).reshape(-1, len(INPUTS)))
-            self.network.scale += 1
-        logger.record("train/loss", self._fit(self.examples, settings.rate_in(index), rng))
+        """Copy the teacher for a round, or learn from the network's own play."""
+        settings, rng = self.settings, np.random.default_rng(seed)
+        if settings.copies_in(index) or self.examples is None:
+            logger.record("train/loss", self._copy(index, seed, rng))
+            return
+        bid = network_named(self.networks.export(), "bid")
+        directions = search_directions(bid, self.examples.inputs[:: 1 + len(self.examples.inputs) // 100_000])
+        for season in range(settings.own_seasons):
+            self.evolution.learn(self._farm(rng), bid, directions, seed + season, rng)
 
-    def _fit(self, examples: BidExamples, learning_rate: float, rng: np.random.Generator) -> float:
-        """Fit the value, what each dose adds to it, and the budget's price. Return the mean loss."""
-        updates, doses, total = self.settings.updates, torch.tensor(self.doses, dtype=torch.float32), 0.0
+    def _farm(self, rng: np.random.Generator) -> Scenario:
+        return draw_training_farm(rng, self.settings.without) if self.settings.random_farms else self.scenario
+
+    def _copy(self, index: int, seed: int, rng: np.random.Generator) -> float:
+        """Gather a round's examples, fit the networks, and return the mean loss."""
+        student, untrained, gathered = self.export(), bool(self.networks.value.scale == 0), 0
+        parts: list[Examples] = []
+        while gathered < self.settings.steps_per_round:
+            scenario = self._farm(rng)
+            parts.append(label_season(scenario, student, seed + len(parts), by_rule=untrained))
+            gathered += len(parts[-1].inputs)
+            self.ranges, self.crops = widen_ranges(self.ranges, scenario), widen_crops(self.crops, scenario)
+        columns = zip(*([self.examples] if self.examples else []), *parts, strict=True)
+        self.examples = Examples(*(np.concatenate(column)[-MOST_EXAMPLES:] for column in columns))
+        if untrained:
+            for network in (self.networks.value, self.networks.bid, self.networks.rule):
+                network.standardise(self.examples.inputs)
+            self.networks.value.scale += 1
+        return self._fit(self.examples, self.settings.rate_in(index), rng)
+
+    def _fit(self, examples: Examples, learning_rate: float, rng: np.random.Generator) -> float:
+        """Fit all three networks, at a learning rate that falls to zero. Return the mean loss."""
+        updates, batch, networks, total = self.settings.updates, self.settings.batch, self.networks, 0.0
+        of_bids, of_rules = (_favouring_thirsty(x, rng) for x in (examples.inputs, examples.rule_inputs))
         for update in range(updates):
-            self.optimiser.param_groups[0]["lr"] = learning_rate * min(1, 3 * (1 - update / updates))
-            rows = rng.integers(len(examples.inputs), size=self.settings.batch)
-            inputs, wanted, price = (torch.as_tensor(column[rows]) for column in examples)
-            outputs = self.network(torch.as_tensor(after_doses(inputs.numpy(), doses.numpy())))
-            budget_price = PRICE_UNIT * outputs[:, 0, 1] * inputs[:, LIMITED]
-            error = outputs[..., 0] - budget_price[:, None] * doses - wanted
-            errors = (
-                (error[:, 1:] - error[:, :1]) / GAIN_UNIT,
-                error[:, 0],
-                (budget_price - price) / PRICE_UNIT,
+            self.optimiser.param_groups[0]["lr"] = learning_rate * min(1, 1.5 * (1 - update / updates))
+            rows, others = rng.choice(of_bids, batch), rng.choice(of_rules, (batch + 1) // 2)
+            inputs, values, price = (column[rows] for column in examples[:3])
+            few = slice((batch + 1) // 2)
+            loss = (
+                networks.bid_loss(inputs, values)
+                + networks.value_loss(inputs[few], values[few], price[few], 1 + update % 3)
+                + networks.rule_loss(*(column[others] for column in examples[3:]))
             )
-            gain, value, budget = (smooth_l1_loss(e, torch.zeros_like(e)) for e in errors)
-            loss = gain + 0.5 * value + budget
             self.optimiser.zero_grad()
             loss.backward()
             self.optimiser.step()
             total += loss.item()
         return total / updates
+
+
+def _favouring_thirsty(inputs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the rows to draw from: the first, all where water may still pay, and some of the others."""
+    kept = (inputs[:, THIRSTY] > 0) | (rng.random(len(inputs)) < SATED)
+    kept[0] = True
+    return np.flatnonzero(kept)

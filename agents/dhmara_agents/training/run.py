@@ -183,7 +183,9 @@ def _run(
     try:
         for index in range(len(folder.history), rounds):
             progress(index, rounds)
-            round_seed = TRAINING_SEED + int(np.random.default_rng([settings.seed, index]).integers(2**48))
+            round_seed = TRAINING_SEED + int(
+                np.random.default_rng([settings.seed_in(index), index]).integers(2**48)
+            )
             learner.round(index, round_seed, logger)
             checkpoint = folder.checkpoint(index + 1)
             checkpoint.mkdir(exist_ok=True)
@@ -193,7 +195,8 @@ def _run(
             if stored and (defect := stored.defect()):
                 raise InputError(f"training diverged in round {index + 1}: {defect}; lower learning_rate")
             profit = validate(partial(from_stored, stored) if stored else learner.stock_policy)
-            if all(profit > row["profit"] for row in folder.history):
+            # One season on each random farm cannot tell two good rounds apart, so there the last is kept.
+            if settings.random_farms or all(profit > row["profit"] for row in folder.history):
                 about: dict[str, Any] = {
                     "command": command,
                     "settings": settings.model_dump(),
@@ -203,6 +206,8 @@ def _run(
                 if stored is not None:  # a learner that played other farms has listed its own crops
                     about["crops"] = stored.about.get("crops") or widen_crops({}, scenario)
                     replace(stored, about=stored.about | about).save(folder.path / "policy.npz")
+                    if settings.random_farms:
+                        shutil.copyfile(folder.path / "policy.npz", folder.path / f"round-{index + 1}.npz")
                 else:
                     _copy_model(checkpoint, folder.path)
             logger.record("validation/profit", profit)
@@ -226,7 +231,7 @@ def _resume(learner: Any, checkpoint: Path) -> None:
 
 def _validation(scenario: Scenario, settings: TrainSettings) -> Callable[[Callable[[Farm], Policy]], float]:
     """Return a function that validates a policy factory, on the scenario or on random farms."""
-    from dhmara_agents.training.distillation import draw_training_farm
+    from dhmara_agents.training.training_farms import draw_training_farm
 
     seasons = settings.validation_seasons
     if not settings.random_farms:

@@ -8,6 +8,8 @@ from dhmara_gym.errors import InputError, unknown
 from dhmara_gym.support.settings import Count, Fraction, NonNegative, Number, Positive, Settings, Whole
 
 MAX_ROUNDS = 10_000
+Station = Literal["wageningen", "champion", "iowa", "cordoba", "tunis"]
+CropName = Literal["wheat", "potato", "maize", "early-maize", "sugar-beet"]
 
 
 class TrainSettings(Settings):
@@ -34,16 +36,33 @@ class TrainSettings(Settings):
     horizon: Count = 20  # "learned-bids": days on which a twin chooses for itself
     updates: Count = 300  # "learned-bids" and "generalist": gradient steps in a round
     random_farms: bool = False  # "generalist": start afresh on the generator's farms, and ignore the scenario
-    without: Literal["wageningen", "champion", "iowa", "cordoba", "tunis"] | None = None  # of those farms
+    without: Station | CropName | None = None  # is left out of those farms
+    copying_seed: Annotated[Whole, Field(ge=0, lt=2**31)] = (
+        0  # with those farms, `seed` is for own play alone
+    )
+    own_rounds: Annotated[Whole, Field(ge=0)] = 0  # "generalist": the last rounds, which have no teacher
+    own_seasons: Count = 400  # in each of those rounds
 
     @property
     def steps_per_round(self) -> int:
         """Return the number of steps in a round, which is at least one."""
         return max(1, self.steps // self.rounds)
 
+    def copies_in(self, index: int) -> bool:
+        """Tell whether the generalist copies its teacher in a round, and does not learn from its own play."""
+        return not self.own_rounds or index < self.rounds - self.own_rounds
+
+    def seed_in(self, index: int) -> int:
+        """Return the seed that a round follows. Runs on random farms can so share their first rounds."""
+        return (
+            self.copying_seed
+            if self.random_farms and self.own_rounds and self.copies_in(index)
+            else self.seed
+        )
+
     def rate_in(self, index: int) -> float:
         """Return a round's learning rate. It falls geometrically, and stays final in an extended run."""
-        fallen = min(1.0, index / max(1, self.rounds - 1))
+        fallen = min(1.0, index / max(1, self.rounds - self.own_rounds - 1))
         return self.learning_rate * (self.final_learning_rate / self.learning_rate) ** fallen
 
     def rounds_for(self, steps: int) -> int:
@@ -79,13 +98,14 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     },
 }
 RANDOM_FARMS = {
-    "steps": 480_000,
+    "steps": 780_000,
     "rounds": 6,
-    "updates": 7000,
+    "own_rounds": 2,
+    "updates": 6000,
     "width": 96,
-    "learning_rate": 2e-3,
-    "final_learning_rate": 7e-4,
-    "validation_seasons": 30,
+    "learning_rate": 4e-3,
+    "final_learning_rate": 2e-3,
+    "validation_seasons": 20,
 }
 STOCK = {
     "ppo": {"steps": 81_920, "rounds": 10, "farms": 4},
@@ -102,7 +122,18 @@ def settings_for(algorithm: str, **changes: Any) -> TrainSettings:
     if changes.get("random_farms") and algorithm != "generalist":
         raise InputError(f"random_farms is for generalist, not {algorithm}")
     if changes.get("without") and not changes.get("random_farms"):
-        raise InputError("without leaves a station out of the random farms, so it needs random_farms=true")
+        raise InputError(
+            "without leaves a station or a crop out of the random farms, so it needs random_farms=true"
+        )
     defaults = STOCK[algorithm] if changes.get("stock") else DEFAULTS[algorithm]
     defaults = RANDOM_FARMS if changes.get("random_farms") else defaults
-    return TrainSettings(algorithm=algorithm, **defaults | changes)
+    if changes.get("random_farms") and "rounds" in changes:  # a third of any run is the network's own play
+        defaults = defaults | {"own_rounds": changes["rounds"] // 3 if type(changes["rounds"]) is int else 0}
+    settings = TrainSettings(algorithm=algorithm, **defaults | changes)
+    if settings.own_rounds and algorithm != "generalist":
+        raise InputError(f"own_rounds is for generalist, not {algorithm}")
+    if settings.own_rounds >= settings.rounds:
+        raise InputError(
+            f"own_rounds must be below rounds, which is {settings.rounds}: the first has a teacher"
+        )
+    return settings

@@ -4,20 +4,16 @@ The prices of machine time and of the budget are set so that the fields' plans f
 the fleet and the budget together.
 """
 
-from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
 from dhmara_baselines.bidding.multibid import Bids, MultiBid
-from dhmara_baselines.bidding.projection import Projection, Result, project
 from dhmara_baselines.bidding.shadow_prices import ShadowPrices, clear_market
-from dhmara_gym import Farm, FieldBatch, InputError, Plan, View
-from dhmara_gym.clients.rollouts import RolloutSpec
+from dhmara_gym import Farm, FieldBatch, InputError, View
 from dhmara_gym.clients.simulated import USUAL_STOP
 from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.simulation.base_policies import fair_share
-from dhmara_gym.simulation.readings import MoistureFilter
 from dhmara_gym.support.arguments import check_count
 from dhmara_gym.support.limits import MAX_SAMPLES
 
@@ -36,37 +32,10 @@ NOISE = 0.02  # t/ha; see `clear_market`
 PRICING_SHARE = 3 / 8  # the share of the sampled futures on which prices are computed
 
 
-@dataclass(frozen=True, eq=False)
-class OwnRules(Projection):
-    """In this projection, each field follows a threshold rule of its own after each bid.
-
-    Attributes:
-        rules: (k, s, 4) rows as in `Rule.row`.
-        periods: (days,) each day's period, from 0.
-    """
-
-    rules: np.ndarray = field(kw_only=True)
-    periods: np.ndarray = field(kw_only=True)
-
-    def of(self, rows: np.ndarray) -> "OwnRules":
-        return replace(
-            self, clients=self.clients.take(rows), states=self.states[rows], rules=self.rules[rows]
-        )
-
-    def run(self) -> Result:
-        """Simulate the bids as `Projection.run` does, but return only the mean over the futures.
-
-        The water that is used after today has a column for each period.
-        """
-        count, bids = self.rules.shape[:2]
-        copies = self.clients.take(np.arange(count).repeat(bids))
-        spec = RolloutSpec(self.day, self.futures, np.tile(self.doses, (count, 1))[None])
-        final, water = lintul2_of(copies, "priced-bids").follow_rules(
-            self.states.repeat(bids, axis=0), spec, self.rules.reshape(-1, 4).copy(), self.periods
-        )
-        harvest = copies.products(final.mean(axis=0)).reshape(1, count, bids, -1)
-        gain = harvest - self.clients.products(self.states)[:, None]
-        return gain, water.mean(axis=0).T.reshape(1, count, bids, -1), np.zeros((1, count, bids))
+def candidate_rules(shares: tuple[float, ...], windows: tuple[tuple[float, float], ...]) -> np.ndarray:
+    """Return rules as rows of trigger, multiple of the fair share, start and stop. The first never waters."""
+    watering = [(trigger, share, *window) for trigger, share, window in product(TRIGGERS, shares, windows)]
+    return np.array([(0, 0, 0, 0), *watering], float)
 
 
 class PricedBids(MultiBid):
@@ -98,64 +67,42 @@ class PricedBids(MultiBid):
         if prices not in (False, True):
             raise InputError(f"prices must be true or false, not {prices!r}")
         self.samples, self.every, self._priced = samples, every, prices
-        share, shares, windows = fair_share(farm).amounts[0], SHARES, WINDOWS
+        shares, windows = SHARES, WINDOWS
         if fair_share(farm).stop != USUAL_STOP or np.ptp(farm.field_price) > 0:
             shares, windows = MIXED_SHARES, MIXED_WINDOWS
-        watering = [
-            (trigger, x * share, *window) for trigger, x, window in product(TRIGGERS, shares, windows)
-        ]
-        self._candidates = np.array([(0, 0, 0, 0), *watering], float)
-        self._water_cost = farm.resource_price[0] + farm.visit_price()[0]
-        self._estimate: FieldBatch  # today's filtered state, which `bids` sets for `plan`
+        rules = candidate_rules(shares, windows) * [1, fair_share(farm).amounts[0], 1, 1]
+        self.candidates = np.broadcast_to(rules, (len(farm.area), *rules.shape))  # for each field
+        self.rule_profits = np.zeros(self.candidates.shape[:2])  # € per hectare, at the last update's prices
         self.reset()
 
     def reset(self, seed: int = 0) -> None:
         super().reset(seed)
-        self._filter = MoistureFilter(self.farm)
         self._machine_prices, self._budget_price = np.zeros(self.farm.days // PERIOD + 1), 0.0
         self._rules, self._last_update = np.zeros((len(self.farm.area), 4)), -self.every
 
-    def plan(self, view: View) -> Plan:
-        plan = super().plan(view)
-        if self.farm.reading_error:
-            self._filter.remember(self._estimate, plan.choice, view.forecast.point()[0])
-        return plan
-
     def bids(self, view: View) -> Bids:
         """Simulate each dose today, followed by the field's own rule, and charge all water at the prices."""
-        farm = self.farm
-        fields = self._estimate = self._filter.estimate(view)
-        futures = view.forecast.sample(self.samples, self.rng)
+        fields, futures = self._estimated(view), view.forecast.sample(self.samples, self.rng)
         if not 0 <= view.day - self._last_update < self.every:
             self._update_prices_and_rules(
                 view, fields, futures[: max(1, round(PRICING_SHARE * self.samples))]
             )
-        rules = self._rules[:, None].repeat(len(farm.doses), axis=1)
-        gain, later = (
-            farm.area[:, None, None] * x for x in self._project(fields, futures, farm.doses, rules)
-        )
-
-        periods = view.day // PERIOD + np.arange(later.shape[2])
+        periods = np.arange(view.day // PERIOD, (self.farm.days - 1) // PERIOD + 1)
         prices = ShadowPrices(
             self._machine_prices[periods], self._budget_price, np.maximum(periods * PERIOD, view.day)
         )
-        today = farm.volumes @ farm.resource_price + farm.volumes[..., 0] * prices.budget
-        values = (
-            gain @ farm.product_price - today - later @ (self._water_cost + prices.budget + prices.machines)
-        )
-        water = later.sum(axis=2, keepdims=True) * np.eye(len(farm.budget))[0]
-        return Bids(gain, water, farm.volumes, values, prices)
+        return self._bids_by_rules(fields, futures, self._rules, prices)
 
     def _update_prices_and_rules(self, view: View, fields: FieldBatch, futures: np.ndarray) -> None:
         """Simulate every rule on every field, find the prices, and give each field its best rule at them."""
-        farm, count = self.farm, len(self._candidates)
-        rules = np.broadcast_to(self._candidates, (len(farm.area), count, 4))
-        gain, water = self._project(fields, futures, np.zeros((count, len(farm.budget))), rules)
+        farm, first = self.farm, view.day // PERIOD
+        periods = np.arange(view.day, farm.days) // PERIOD - first
+        no_doses = np.zeros((self.candidates.shape[1], len(farm.budget)))
+        gain, water = self._follow_rules(fields, futures, no_doses, self.candidates, periods)
         total = water.sum(axis=2, keepdims=True)
         profit = gain @ farm.product_price - self._water_cost * total[..., 0]
         if self._priced:
-            first, limited = view.day // PERIOD, np.isfinite(view.budget[0])
-            days = np.bincount(self._periods_from(view.day))
+            limited, days = np.isfinite(view.budget[0]), np.bincount(periods)
             ahead = slice(first, first + len(days))
             demand = np.concatenate([water, total * limited], axis=2)  # the last good is the budget
             fleet = USABLE_FLEET * farm.fleet.daily_capacity[0] * days
@@ -165,17 +112,5 @@ class PricedBids(MultiBid):
             found = clear_market(profit, demand, farm.area, supply, start, max(noise, 1e-9))
             self._machine_prices[ahead], self._budget_price = found[:-1], float(found[-1])
             profit = profit - demand @ found
-        self._rules, self._last_update = self._candidates[profit.argmax(axis=1)], view.day
-
-    def _periods_from(self, today: int) -> np.ndarray:
-        """Return the period of each day that is left, counted from today's period."""
-        return np.arange(today, self.farm.days) // PERIOD - today // PERIOD
-
-    def _project(
-        self, fields: FieldBatch, futures: np.ndarray, doses: np.ndarray, rules: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the expected products (m, s, p) and later water (m, s, periods), per hectare."""
-        periods = self._periods_from(fields.day - self.farm.start_day)
-        ahead = self.farm.clients, fields.state, fields.day, doses, futures, self.base_policy
-        gain, water, _ = project(OwnRules(*ahead, rules=rules, periods=periods), self.threads, self.spreader)
-        return gain[0], water[0]
+        self._rules = self.candidates[np.arange(len(profit)), profit.argmax(axis=1)]
+        self.rule_profits, self._last_update = profit, view.day

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dhmara_baselines.bidding.multibid import Bids, MultiBid
+from dhmara_baselines.bidding.own_rules import ChoosesRules
 from dhmara_baselines.bidding.projection import Projection, TerminalValue, project
 from dhmara_baselines.bidding.shadow_prices import PriceEstimator
 from dhmara_baselines.policy import HasCaveats, for_today
@@ -30,7 +31,8 @@ class Rollout(MultiBid):
         farm: The farm to play on.
         base_policy: As for `MultiBid`. By default it is the rule that suits the fleet or "none", whichever
             has the higher projected profit at the season's start. On a farm that names its crops, the
-            rule is also tried with higher triggers.
+            rule is also tried with higher triggers. With "generalist", a network picks each field's rule
+            and estimates the two prices below.
         samples: The number of weather futures that are drawn each day.
         forecast: "sampled", or "point" for the single best guess.
         machine_price: The € per unit of future delivery, on top of the resource's price. By default it is
@@ -93,6 +95,8 @@ class Rollout(MultiBid):
 
     def bids(self, view: View) -> Bids:
         """Simulate each dose today, followed by the base policy, and average over the futures."""
+        if isinstance(self.base_policy, ChoosesRules) and self.horizon is None:
+            return self._bids_by_chosen_rules(view, self.base_policy)
         farm, whole = self.farm, self._projection(view)
         if self._candidates and (view.day == 0 or not self._has_chosen):
             whole = self._most_profitable(whole, view.budget)
@@ -112,6 +116,17 @@ class Rollout(MultiBid):
         values = gain @ farm.product_price + area * terminal.mean(axis=0) - farm.volumes @ price
         return Bids(gain, later, farm.volumes, values - later @ (price + machine_price))
 
+    def _bids_by_chosen_rules(self, view: View, base_policy: ChoosesRules) -> Bids:
+        """Bid with the base policy's rules and prices. A price that the user has fixed replaces its own."""
+        fields = self._estimated(view)
+        rules, prices = base_policy.rules_and_prices(view, fields)
+        if self.machine_price is not None:
+            rent = self.machine_price - self.farm.visit_price()[0]
+            prices = replace(prices, machines=np.full_like(prices.machines, rent))
+        if self.budget_price is not None:
+            prices = replace(prices, budget=self.budget_price * math.isfinite(view.budget[0]))
+        return self._bids_by_rules(fields, self._futures(view), rules, prices)
+
     def _most_profitable(self, projection: Projection, budget: np.ndarray) -> Projection:
         """Choose the candidate base policy with the highest projected profit, and return its projection.
 
@@ -122,13 +137,15 @@ class Rollout(MultiBid):
         self.base_policy, self._has_chosen = best.base_policy, True
         return best
 
+    def _futures(self, view: View) -> np.ndarray:
+        """Draw the weather (futures, days, 6) that today's bids meet."""
+        if self.forecast == "sampled":
+            return view.forecast.sample(self.samples, self.rng)
+        return view.forecast.point()[None]
+
     def _projection(self, view: View) -> Projection:
         """Draw today's futures, and return the projection to the end of the season."""
-        forecast, fields = view.forecast, view.fields
-        futures = (
-            forecast.sample(self.samples, self.rng) if self.forecast == "sampled" else forecast.point()[None]
-        )
-        base_policy = for_today(self.base_policy, view)
+        fields, futures, base_policy = view.fields, self._futures(view), for_today(self.base_policy, view)
         return Projection(self.farm.clients, fields.state, fields.day, self.farm.doses, futures, base_policy)
 
     def _truncated(self, whole: Projection, view: View) -> Projection:

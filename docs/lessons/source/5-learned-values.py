@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Lesson 5. Learned values
 #
-# Backward induction needs a table with every state, and a model that lists every outcome. Here we drop first the table and then the model. On `tiny` we can see exactly what each step costs.
+# Backward induction needs a table with every state, and a model that lists every outcome. Here we drop first the table and then the model. On `tiny` we can see exactly what each step costs. At the end you learn a base policy of your own, and put it into the bids of a real farm.
 #
 # You need lessons 2 and 3, and least squares.
 
@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import dhmara_gym
-from dhmara_baselines import exact, make_policy, play_season
+from dhmara_baselines import Rule, exact, make_policy, play_season
 
 plt.style.use(["tableau-colorblind10", {"figure.constrained_layout.use": True, "figure.dpi": 72}])
 
@@ -135,7 +135,7 @@ plt.show()
 #
 # ## A fitted value on a real farm
 #
-# The policy `generalist` bids with a network's value for each field, fitted to simulations of many farms. Take it through the drought of 1976. What does each field bid for 20 mm, over going without? The bid is net of the water's price, but not yet of the visit.
+# The policy `generalist` bids with a network's estimate of what a dose adds to a field's value. The network was fitted to simulations of many farms. Take it through the drought of 1976. What does each field bid for 20 mm, over going without? The bid is net of the water's price, but not yet of the visit.
 
 # %%
 env = dhmara_gym.FarmEnv("farm")
@@ -164,5 +164,66 @@ assert moisture[gain.argmax()] < 0.3
 
 # %% [markdown]
 # A bid of −€«20 * env.farm.resource_price[0]:.0f» is the price of the water with nothing gained. Moisture alone does not settle a bid. Dry fields in mid-season bid most, while a crop that is nearly ripe bids little however dry it is.
+#
+# ## Your own base policy in the bids
+#
+# Learning need not replace the simulation. In `multibid`, a field bids by simulating a dose today and its *base policy* afterwards. The paper's base policy gives no more water, so every field bids as if today were its last chance. Let us learn a better one, on a farm in Nebraska that grows maize, sugar beet and potatoes with a limited budget of water.
+#
+# Our base policy is a `Rule` with three numbers: below which moisture it waters, how many mm it gives in a day, and at which stage of development it stops. We judge it by what the *bids* earn with it.
+
+# %%
+env = dhmara_gym.FarmEnv("nebraska-allocation")
+
+
+def rule_of(numbers):
+    trigger, amount, stop = np.clip(numbers, 0, [1, 30, 1]).tolist()
+    return Rule(trigger, amount, stop=stop)
+
+
+def profit_of_bids(base_policy, seeds):
+    policy = make_policy("multibid", env, base_policy=base_policy, solver="dp")
+    return np.mean([play_season(env, policy, seed).profit for seed in seeds])
+
+
+# %% [markdown]
+# Profit has no gradient that we could follow, so we use the *cross-entropy method*. It draws candidates from a normal distribution, plays them all in the same weather, and fits the distribution to the best few. Then it draws again, and plays another season.
+#
+# **Exercise 3.** Write the fitting step. `candidates` has a row for each candidate, and `profits` says what each earned.
+
+
+# %%
+def fit_to_best(candidates, profits, keep):
+    """The mean and the standard deviation of each column, over the `keep` most profitable rows."""
+    # solution
+    best = candidates[np.argsort(profits)[-keep:]]
+    return best.mean(axis=0), best.std(axis=0)
+    # end
+
+
+check.fit_to_best(fit_to_best)
+
+# %%
+rng = np.random.default_rng(0)
+mean, spread = np.array([0.5, 5.0, 0.8]), np.array([0.2, 3.0, 0.2])
+for season in range(3):
+    candidates = rng.normal(mean, spread, (10, 3))
+    profits = np.array([profit_of_bids(rule_of(numbers), seeds=[season]) for numbers in candidates])
+    mean, spread = fit_to_best(candidates, profits, keep=3)
+
+mine = rule_of(mean)
+print(f"Give {mine.amount:.1f} mm a day below a moisture of {mine.trigger:.1f}, until stage {mine.stop:.1f}.")
+bases = {"none": "none", "peak-share": "peak-share", "mine": mine}
+tested = {name: profit_of_bids(base, seeds=range(100, 104)) for name, base in bases.items()}
+for name, profit in tested.items():
+    print(f"base policy {name:10} €{profit:,.0f} in four seasons that it has not seen")
+
+# %% tags=["claim"]
+assert tested["mine"] > 1.05 * max(tested["peak-share"], tested["none"])
+assert mine.trigger > 0.5
+
+# %% [markdown]
+# With your base policy the same bids earn €«tested['mine']:,.0f» a season, against €«tested['none']:,.0f» with the paper's and €«tested['peak-share']:,.0f» with the built-in rule `peak-share`. That rule was made for wheat. Yours has found that these crops need water while the soil is still moist.
+#
+# All your fields share one rule for the whole season. With `make_policy("rollout", env, base_policy="generalist")`, a network picks a rule for each field on each day, and says what later water will cost.
 #
 # Learning moves the work from the day of the decision to the time before the season. The price is that a network knows only the farms that it was trained on, while a rollout adapts to any model at once.
