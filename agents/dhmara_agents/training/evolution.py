@@ -9,20 +9,27 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dhmara_agents.playing.generalist_inputs import THIRSTY, FarmInputs
-from dhmara_agents.playing.generalist_networks import dose_gains, gain_unit, interpolation
+from dhmara_agents.playing.generalist_inputs import INPUTS, FarmInputs
+from dhmara_agents.playing.generalist_networks import dose_gains, interpolation
 from dhmara_agents.playing.inference import Weights, last_hidden, linear
 from dhmara_gym import FarmVectorEnv, FieldBatch, Scenario
 from dhmara_gym.crop import blocks
 from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.simulation.readings import MoistureFilter
 
-PAIRS = 8  # of copies in a season
+PAIRS = 6  # of copies in a season
 NOISE = 0.1  # the typical change in a copy's outputs
-# The changes raise all doses alike, favour the large ones, or favour the middle ones. Each of these may
-# depend on so many principal components of the last hidden layer.
-PATTERNS, COMPONENTS = ((1, 1, 1, 1, 1), (-0.6, -0.4, 0, 0.3, 0.5), (0, -0.15, 0.15, -0.1, -0.3)), (36, 12, 2)
-STEP, PATIENCE = 0.5, 150  # the size of the steps, and the seasons after which it has halved
+# A season's profit is so noisy that only a few numbers can be learned from it. They say how the bids for all
+# doses, and the preference for large doses, should depend on these inputs.
+ALL_DOSES, LARGE_DOSES = (1, 1, 1, 1, 1), (-0.6, -0.4, 0, 0.3, 0.5)
+DEPENDS_ON = {
+    ALL_DOSES: (
+        *("limited", "budget_load", "fleet_load", "cost", "relative_price", "last_watering"),
+        *("development", "stress_margin", "holding_capacity", "rain_today", "rain_tomorrow"),
+    ),
+    LARGE_DOSES: ("fleet_load", "limited"),
+}
+STEP, PATIENCE = 0.8, 100  # the size of the steps, and the seasons after which it has halved
 MEMORY = 0.03  # the weight of one season in the usual spread of profits
 KINDS = 4  # of farm; see `_kind_of`
 
@@ -30,18 +37,22 @@ KINDS = 4  # of farm; see `_kind_of`
 def search_directions(bid: Weights, inputs: np.ndarray) -> np.ndarray:
     """Return the changes (directions, DOSES, hidden + 1) to the last layer among which to search.
 
-    They are independent and equally large on those `inputs` for which a dose nearly pays.
+    Each changes the outputs nearly in proportion to a mix of the inputs in `DEPENDS_ON`. The mixes are
+    uncorrelated and equally large over those rows of `inputs` on which a dose might pay.
     """
     hidden = last_hidden(bid, inputs).astype(float)
-    gains = dose_gains(linear(bid, "last", hidden), inputs)
-    close = (inputs[:, THIRSTY] > 0) & (np.abs((gains / gain_unit(inputs))[:, 1] - 0.8) < 0.5)
-    hidden = hidden[close] if close.sum() > hidden.shape[1] else hidden
-    spread, axes = np.linalg.eigh(np.atleast_2d(np.cov(hidden.T, bias=True)))
-    axes = (axes / np.sqrt(spread + 1e-3)).T[::-1]
-    rows = np.vstack([np.eye(hidden.shape[1] + 1)[-1], np.column_stack([axes, -axes @ hidden.mean(axis=0)])])
-    return np.array(
-        [np.outer(x, row) for x, count in zip(PATTERNS, COMPONENTS, strict=True) for row in rows[: 1 + count]]
-    )
+    might_pay = linear(bid, "last", hidden).max(axis=1) > 0.3
+    if might_pay.sum() > hidden.shape[1]:
+        inputs, hidden = inputs[might_pay], hidden[might_pay]
+    hidden, directions = np.column_stack([hidden, np.ones(len(hidden))]), []
+    products = hidden.T @ hidden / len(hidden) + 1e-3 * np.eye(hidden.shape[1])
+    for pattern, names in DEPENDS_ON.items():
+        wanted = ((inputs - inputs.mean(axis=0)) * bid["gain"])[:, [INPUTS.index(name) for name in names]]
+        wanted = np.column_stack([np.ones(len(wanted)), wanted])
+        rows = np.linalg.solve(products, hidden.T @ wanted / len(hidden))
+        spread, axes = np.linalg.eigh(rows.T @ products @ rows)
+        directions += [np.outer(pattern, row) for row in (rows @ axes / np.sqrt(spread + 0.02)).T]
+    return np.array(directions)
 
 
 def play_copies(scenario: Scenario, bid: Weights, corrections: np.ndarray, seed: int) -> np.ndarray:
@@ -63,24 +74,27 @@ def play_copies(scenario: Scenario, bid: Weights, corrections: np.ndarray, seed:
     to_doses, cheapest = interpolation(farm.doses[:, 0]), farm.cheapest_visits()
 
     envs.reset(seed=[seed] * count)
-    while True:
-        views = [envs.view(copy) for copy in range(count)]
-        read = FieldBatch(
-            together.clients, np.concatenate([x.fields.state for x in views]), views[0].fields.day
-        )
-        now, weather = moisture.estimate(replace(views[0], fields=read)), views[0].forecast.point()
+    profits, playing = np.zeros(count), np.ones(count, bool)  # a crop that emerges late also ripens late
+    states, budgets = together.initial_states.reshape(count, fields, -1).copy(), np.zeros(count)
+    while playing.any():
+        for copy in np.flatnonzero(playing).tolist():
+            view = envs.view(copy)
+            states[copy], budgets[copy] = view.fields.state, view.budget[0]
+        read = FieldBatch(together.clients, states.reshape(count * fields, -1).copy(), view.fields.day)
+        now, weather = moisture.estimate(replace(view, fields=read)), view.forecast.point()
         rows = by_crop.planning_features(now.state[order], weather, now.day)[back].reshape(count, fields, -1)
-        inputs = farm_inputs.inputs(rows, np.array([view.budget[0] for view in views]))
+        inputs = farm_inputs.inputs(rows, budgets)
         hidden = last_hidden(bid, inputs.reshape(count * fields, -1)).reshape(count, fields, -1)
         gains = dose_gains(hidden @ weights + biases, inputs) @ to_doses
         values = euros * now.active.reshape(count, fields, 1) * gains - cost
         levels = np.zeros((count, fields), np.int64)
-        for copy in np.flatnonzero((values > cheapest).any(axis=(1, 2))):
+        for copy in np.flatnonzero(playing & (values > cheapest).any(axis=(1, 2))).tolist():
             levels[copy] = allocator.search(values[copy]).choice
         moisture.remember(now, levels.ravel(), weather[0])
         _, _, over, _, info = envs.step(levels)
-        if over.any():  # crops ripen by warmth alone, so all copies end together
-            return np.asarray(info["profit"])
+        if (ended := over & playing).any():
+            profits[ended], playing = info["profit"][ended], playing & ~over
+    return profits
 
 
 @dataclass
@@ -94,7 +108,7 @@ class Evolution:
     """
 
     correction: np.ndarray
-    spreads: np.ndarray = field(default_factory=lambda: np.full(KINDS, 0.08))
+    spreads: np.ndarray = field(default_factory=lambda: np.full(KINDS, 0.12))
     seasons: np.ndarray = field(default_factory=lambda: np.zeros(()))
 
     def learn(
