@@ -21,7 +21,18 @@ from manual.tables import ROOT, Result, stored
 FOLDER = RUNS / "from-scratch"
 POOLS = {protocol.UNSEEN: "dhmara/UnseenFarms-v1", protocol.UNSEEN_MIXED: "dhmara/UnseenMixedFarms-v0"}
 BUDGET = 2_000_000  # farm-days that the track allows for a suite
-STEPS = {"dqn": 1_000_000, "ppo": 300_000}  # a step of DQN is one field's turn, and one of PPO a farm-day
+STEPS = {"dqn": 3_000_000, "ppo": 200_000}  # a step of DQN is one field's turn, and one of PPO a farm-day
+#: These were chosen on the validation seasons, with another seed than the reported ones.
+SETTINGS: dict[str, dict[str, Any]] = {
+    "dqn": {
+        "gamma": 0.95,
+        "batch_size": 512,
+        "train_freq": 1,
+        "target_update_interval": 10_000,
+        "exploration_final_eps": 0.02,
+    },
+    "ppo": {"gamma": 0.8, "batch_size": 256, "n_steps": 8, "n_epochs": 3},
+}
 CHECKPOINTS = (0.1, 0.35)  # the shares of a run after which it is scored, besides its end
 COLOURS = {"dqn": "#0072B2", "ppo": "#D55E00"}
 LINES = {"priced-bids": "-", "rollout": "--", "threshold": ":"}
@@ -110,13 +121,10 @@ def new_model(suite: str, learner: str, seed: int) -> DQN | PPO:
     """Make an untrained learner, whose every season is on one of the suite's tasks, with training weather."""
     scenarios = [POOLS.get(task, task) for task in protocol.SUITES[suite].tasks]
     if learner == "ppo":
-        envs = make_vec_env(scenarios, 64, observation_mode="structured", reward_mode="advantage")
-        return PPO(
-            SharedFieldPolicy, envs, 2e-3, n_steps=32, batch_size=256, n_epochs=3, gamma=0.8, seed=seed
-        )
-    envs = make_vec_env("dhmara/FieldByField-v0", 128, env_kwargs={"scenario": scenarios})
-    settings: dict[str, Any] = {"batch_size": 256, "train_freq": 1, "target_update_interval": 20_000}
-    return DQN("MlpPolicy", envs, 5e-4, seed=seed, **settings)
+        envs = make_vec_env(scenarios, 128, observation_mode="structured", reward_mode="advantage")
+        return PPO(SharedFieldPolicy, envs, lambda left: 3e-3 * left, seed=seed, **SETTINGS[learner])
+    envs = make_vec_env("dhmara/FieldByField-v0", 256, env_kwargs={"scenario": scenarios})
+    return DQN("MlpPolicy", envs, lambda left: 1.5e-3 * left, seed=seed, **SETTINGS[learner])
 
 
 def learning_curves(out: Path = ROOT / "docs" / "images" / "from-scratch.png") -> None:

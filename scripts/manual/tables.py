@@ -163,6 +163,37 @@ def _from_scratch(result: Result) -> str:
     return _markdown([*header, "CPU minutes a run"], rows, words=(0, 1))
 
 
+def _rounds(result: Result) -> str:
+    suites = [result[suite]["policies"] for suite in ("wheat", "crops")]
+    rows = [
+        ["`rollout`'s own rule", *(x for suite in suites for x in (f"{suite['rollout']['score']:.1f}", ""))]
+    ]
+    for label in sorted(suites[0].keys() - {"rollout"}):
+        row = [f"Learned, after {label}"]
+        for suite in suites:
+            lead = suite[label]["against"]["rollout"]
+            row += [f"{suite[label]['score']:.1f}", with_interval(lead["mean"], lead["interval"])]
+        rows.append(row)
+    return _markdown(
+        ["Base policy", "`wheat`", "Gain (95% interval)", "`crops`", "Gain (95% interval)"], rows
+    )
+
+
+def _calibration(tasks: Result) -> str:
+    styles = {"yield_t_ha": ".2f", "between_fields_t_ha": ".2f", "water_content": ".3f"}
+    rows = [
+        [
+            f"`{task}`",
+            crop,
+            *(" → ".join(format(x, styles[key]) for x in errors[key].values()) for key in styles),
+        ]
+        for task, crops in tasks.items()
+        for crop, errors in crops.items()
+    ]
+    header = ["Task", "Crop", "Yield, t/ha", "Between fields, t/ha", "Water content, m³/m³"]
+    return _markdown(header, rows, words=(0, 1))
+
+
 def _both_models(result: Result) -> str:
     models, rows = (result["lintul2"], result["aquacrop"]), []
     for label in sorted(models[1], key=lambda label: -models[1][label]["score"]):
@@ -339,6 +370,8 @@ TABLES: dict[str, tuple[str, str | None, Callable[[Any], str]]] = {
     **{name: ("aquacrop", name, _both_models) for name in ("dutch-arable", "nebraska-allocation")},
     "generalists": ("generalists", "wheat", _leaderboard),
     "generalists-crops": ("generalists", "crops", _leaderboard),
+    "rounds": ("rounds", None, _rounds),
+    "calibrate": ("calibrate", "tasks", _calibration),
     "ablation": ("ablation", "policies", _ablation),
     "prices": ("prices", "farms", _prices),
     **{name: (name, None, _comparison) for name in ("paper", "farm")},

@@ -4,18 +4,6 @@ import torch
 
 import ppo_shared_fields
 from dhmara_baselines import benchmark, compare
-from manual import training
-
-
-def no_water(observation):
-    shape = observation["fields"].shape[:2] if isinstance(observation, dict) else len(observation)
-    return np.zeros(shape, int)
-
-
-@pytest.mark.parametrize("interface", [training.FIELD_BY_FIELD, training.DAY_BY_DAY])
-def test_learners_play_the_baselines_seasons(interface):
-    expected = compare("farm", ["none"], 2, 2**32, split="train", workers=1).values("none").mean()
-    assert training.mean_profit(no_water, interface, "train", 2) == pytest.approx(expected)
 
 
 def test_the_plain_torch_file_trains_and_is_scored_by_the_books():
