@@ -21,15 +21,17 @@ from manual.tables import ROOT, Result, stored
 FOLDER = RUNS / "from-scratch"
 POOLS = {protocol.UNSEEN: "dhmara/UnseenFarms-v1", protocol.UNSEEN_MIXED: "dhmara/UnseenMixedFarms-v0"}
 BUDGET = 2_000_000  # farm-days that the track allows for a suite
-STEPS = {"dqn": 3_000_000, "ppo": 200_000}  # a step of DQN is one field's turn, and one of PPO a farm-day
+STEPS = {"dqn": 1_500_000, "ppo": 150_000}  # a step of DQN is one field's turn, and one of PPO a farm-day
 #: These were chosen on the validation seasons, with another seed than the reported ones.
 SETTINGS: dict[str, dict[str, Any]] = {
     "dqn": {
-        "gamma": 0.95,
+        "gamma": 0.5,
         "batch_size": 512,
         "train_freq": 1,
         "target_update_interval": 10_000,
-        "exploration_final_eps": 0.02,
+        "gradient_steps": 2,
+        "exploration_final_eps": 0.005,
+        "policy_kwargs": {"net_arch": [128, 128]},
     },
     "ppo": {"gamma": 0.8, "batch_size": 256, "n_steps": 8, "n_epochs": 3},
 }
