@@ -1,7 +1,7 @@
 """This module computes the generalist's inputs from a field's crop and soil, and the farm's scarcity."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -175,7 +175,8 @@ def _growth_shares(model: Lintul2Fields) -> np.ndarray:
     for shares, variety in zip(found, model.varieties, strict=True):
         table = variety[blocks.SHARE_TABLE : blocks.AGEING_TABLE].reshape(-1, blocks.SHARE_WIDTH)
         sums, _, _, leaf, _, harvest, *_ = table[np.abs(table[:, 0]) < blocks.FAR].T
-        ages = np.linspace(0, blocks.CropNumbers(*variety[: blocks.SHARE_TABLE]).maturity_sum, STAGES + 1)
+        numbers: Any = blocks.CropNumbers(*variety[: blocks.SHARE_TABLE])
+        ages = np.linspace(0, numbers.maturity_sum, STAGES + 1)
         shares[:, 0], shares[:, 1] = np.interp(ages, sums, leaf), np.interp(ages, sums, harvest)
         shares[::-1, 2] = shares[::-1, 1].cumsum() / np.arange(1, STAGES + 2)
     return found

@@ -119,7 +119,7 @@ class StoredNetwork:
             rules = max(1, np.size(self.weights.get("rule.candidates", ())) // 4)
             shapes |= {"rule.candidates": (rules, 4)} | self._layers("rule.", inputs, PRICES + rules)
             shapes |= self._layers("bid.", inputs, len(DOSES))
-            shapes["bid.correction"] = (len(DOSES), shapes["bid.second.bias"][0] + 1)
+            shapes["bid.correction"] = (len(DOSES), np.size(self.weights.get("bid.second.bias", ())) + 1)
         elif self.kind == "generalist" and any(key.startswith(("bid.", "rule.")) for key in self.weights):
             raise KeyError("inputs")
         return shapes

@@ -31,9 +31,9 @@ def lesson_files(folder: Path) -> Files:
 def _lesson(path: Path, files: Files) -> str:
     given, solved = _cells(path), _cells(path.parent / "solutions" / path.name)
     del solved[1]  # it only lets the solutions find the helpers
-    sources = [["".join(cell["source"]) for cell in cells] for cells in (given, solved)]
+    before, after = (["".join(cell["source"]) for cell in cells] for cells in (given, solved))
     parts = []
-    for change, start, end, first, last in difflib.SequenceMatcher(None, *sources).get_opcodes():
+    for change, start, end, first, last in difflib.SequenceMatcher(None, before, after).get_opcodes():
         parts += [_shown(cell, path.stem, files) for cell in given[start:end]]
         if change != "equal":
             solution = [_shown(cell, path.stem, files) for cell in solved[first:last]]
