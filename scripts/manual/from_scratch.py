@@ -25,7 +25,6 @@ STEPS = {"dqn": 1_500_000, "ppo": 150_000}  # a step of DQN is one field's turn,
 #: These were chosen on the validation seasons, with another seed than the reported ones.
 SETTINGS: dict[str, dict[str, Any]] = {
     "dqn": {
-        "gamma": 0.5,
         "batch_size": 512,
         "train_freq": 1,
         "target_update_interval": 10_000,
@@ -35,6 +34,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
     },
     "ppo": {"gamma": 0.8, "batch_size": 256, "n_steps": 8, "n_epochs": 3},
 }
+DQN_DISCOUNTS = {"wheat": 0.5, "crops": 0.8}
 CHECKPOINTS = (0.1, 0.35)  # the shares of a run after which it is scored, besides its end
 COLOURS = {"dqn": "#0072B2", "ppo": "#D55E00"}
 LINES = {"priced-bids": "-", "rollout": "--", "threshold": ":"}
@@ -126,7 +126,8 @@ def new_model(suite: str, learner: str, seed: int) -> DQN | PPO:
         envs = make_vec_env(scenarios, 128, observation_mode="structured", reward_mode="advantage")
         return PPO(SharedFieldPolicy, envs, lambda left: 3e-3 * left, seed=seed, **SETTINGS[learner])
     envs = make_vec_env("dhmara/FieldByField-v0", 256, env_kwargs={"scenario": scenarios})
-    return DQN("MlpPolicy", envs, lambda left: 1.5e-3 * left, seed=seed, **SETTINGS[learner])
+    settings = SETTINGS[learner] | {"gamma": DQN_DISCOUNTS[suite]}
+    return DQN("MlpPolicy", envs, lambda left: 1.5e-3 * left, seed=seed, **settings)
 
 
 def learning_curves(out: Path = ROOT / "docs" / "images" / "from-scratch.png") -> None:
