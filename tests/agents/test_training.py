@@ -115,7 +115,8 @@ def last_weights(checkpoint):
     import torch
 
     if (checkpoint / "state.pt").exists():
-        return torch.load(checkpoint / "state.pt")[0]
+        state = torch.load(checkpoint / "state.pt")
+        return state["networks"] if isinstance(state, dict) else state[0]
     with zipfile.ZipFile(checkpoint / "model.zip") as archive, archive.open("policy.pth") as file:
         return torch.load(file)
 
@@ -180,7 +181,7 @@ def test_a_stored_policy_explains_what_is_wrong_with_it(tmp_path):
         make_policy("multibid", env, base_policy=PRETRAINED / "ppo-farm.npz")
     (tmp_path / "cut.npz").write_bytes(source.read_bytes()[:500])
     np.savez(tmp_path / "pickled.npz", header=np.array([{}], object))
-    np.savez(tmp_path / "newer.npz", header=json.dumps({"format": "dhmara-policy", "version": 2}))
-    for name, message in [("cut", "damaged"), ("pickled", "damaged"), ("newer", "has version 2")]:
+    np.savez(tmp_path / "newer.npz", header=json.dumps({"format": "dhmara-policy", "version": 3}))
+    for name, message in [("cut", "damaged"), ("pickled", "damaged"), ("newer", "has version 3")]:
         with pytest.raises(InputError, match=message):
             make_policy(tmp_path / f"{name}.npz", env)

@@ -116,4 +116,4 @@ def test_explain_shows_the_prices(tmp_path, monkeypatch):
     ]
     prices = json.loads(CliRunner().invoke(main, [*words, "--json"]).stdout)["explanation"]["prices"]
     assert prices["from_day"][:2] == [31, 43]
-    assert f"{prices['budget']:.2f}" in CliRunner().invoke(main, words).stdout.split("agreed on")[1]
+    assert f"{prices['budget']:.2f}" in CliRunner().invoke(main, words).stdout.split("shadow prices")[1]

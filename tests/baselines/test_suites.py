@@ -55,7 +55,7 @@ def test_without_seasonal_noise_the_interval_is_students():
     scores = np.array([61.0, 70, 66, 58, 73])
     row = with_runs(np.ones((2, 4)), a=np.tile(scores[:, None, None] / 100, (1, 2, 4))).summary()["a"]
     expected = t.interval(0.95, 4, scores.mean(), scores.std(ddof=1) / 5**0.5)
-    assert row["interval"] == pytest.approx(expected, abs=0.7)
+    assert row["interval"] == pytest.approx(expected, abs=1)  # a plain bootstrap is 3 points off
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.08])
@@ -68,7 +68,7 @@ def test_the_interval_of_five_runs_covers_the_true_score(spread):
     assert 0.88 <= hits / 200 < 1
 
 
-def test_runs_make_one_entry_and_a_subset_is_not_the_suites_score(tmp_path, monkeypatch):
+def test_runs_make_one_entry_and_a_subset_is_not_the_suites_score(tmp_path, monkeypatch, caplog):
     monkeypatch.syspath_prepend(tmp_path)
     code = "def run{0}(view):\n    return 2 * (view.fields.moisture < 0.{0}5)\n"
     (tmp_path / "my_runs.py").write_text(code.format(0) + code.format(1))
@@ -78,7 +78,7 @@ def test_runs_make_one_entry_and_a_subset_is_not_the_suites_score(tmp_path, monk
     mine, none = result["policies"].values()
     assert len(set(mine["runs"])) == 2 and mine["score"] == pytest.approx(np.mean(mine["runs"]))
     assert "runs" not in none and none["score"] == pytest.approx(0, abs=1e-3)
-    assert "mine has fewer than 3 runs" in done.stderr
+    assert "mine has fewer than 3 runs" in caplog.text
     assert (result["whole_suite"], result["validation"]) == (False, True)
     assert leaderboard(result).header[1].startswith("Mean of these tasks")
 

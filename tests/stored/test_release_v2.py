@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from dhmara_agents.playing.stored import StoredNetwork
 from dhmara_baselines import Benchmark, compare
 
 V2 = Path(__file__).parent / "v2"
@@ -34,7 +35,9 @@ def test_an_environment_plays_the_released_season(name):
 
 
 @pytest.mark.parametrize("name", POLICIES)
-def test_a_policy_earns_what_it_did(name):
+def test_a_policy_earns_what_it_did(name, monkeypatch):
+    released = StoredNetwork.load(V2 / "shipped-generalist.npz")  # a later release may ship a better one
+    monkeypatch.setattr("dhmara_agents.playing.loading.pretrained_generalist", lambda: released)
     assert_as_stored(POLICIES[name](), name, PROFIT_TOLERANCE)
 
 
@@ -102,7 +105,9 @@ def test_a_season_of_the_leaderboard_gives_its_stored_profits():
     stored = Benchmark.read_json(LEADERBOARD).generated["allocation"]
     profits = stored["policies"] | {"none": stored["anchors"]["none"]}
     first_seed = 1000  # of this task, in protocol 1
-    result = compare("allocation", list(profits), 1, first_seed, solver="auto", workers=1)
+    policies = {label: label.partition(",")[0] for label in profits}
+    options = {"rollout, learned base": {"base_policy": "generalist"}}
+    result = compare("allocation", policies, 1, first_seed, options=options, solver="auto", workers=1)
     now = {policy: result.values(policy)[0] for policy in profits}
     assert now == pytest.approx(
         {policy: values[0] for policy, values in profits.items()}, rel=PROFIT_TOLERANCE

@@ -10,7 +10,7 @@ from dhmara_baselines.policy import Policy
 from dhmara_gym import Farm, FieldBatch, InputError, View
 from dhmara_gym.allocation import requests
 from dhmara_gym.errors import unknown
-from dhmara_gym.support.arguments import check_count, check_number
+from dhmara_gym.support.arguments import check_count, check_number, check_shape
 from dhmara_gym.weather.record import RAIN
 
 RAIN_DAYS = 3  # the days of forecast rain that `rain_credit` counts
@@ -95,6 +95,7 @@ class Threshold(Policy):
         return self._arrays
 
     def act(self, view: View) -> np.ndarray:
+        check_shape("the view's field states", view.fields.state, self.farm.initial_states.shape)
         rain = view.forecast.point()[:RAIN_DAYS, RAIN].sum() if self.rain_credit else 0.0
         levels, budget, queue = self.arrays().requests(self.farm, view.fields, rain, view.budget)
         requests.serve_in_turn(self._fleet, levels, budget, queue, self._visits)

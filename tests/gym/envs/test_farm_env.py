@@ -37,6 +37,7 @@ def sparse(env, seed=0, share=0.2):
 def test_both_checkers_pass_without_warnings(name, mode):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*UnseenFarms-v0 is out of date")  # Gymnasium sees that -v1 exists
         check_env(gymnasium.make(f"dhmara_gym:{name}", action_mode=mode).unwrapped)
         sb3_check_env(gymnasium.make(name, action_mode=mode))
 
