@@ -5,6 +5,7 @@
 """
 
 import json
+import math
 import os
 import re
 import subprocess
@@ -80,10 +81,16 @@ def test_tables_are_those_of_the_stored_results(page):
 
 
 def test_a_figure_that_has_drifted_is_caught():
-    readme, speed = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/speed.md"))
-    best = f"{tables.stored('leaderboard')['policies']['priced-bids']['score']:.1f}"
-    assert tables.filled(readme.replace(best, "99.9")) == readme != readme.replace(best, "99.9")
-    assert f"dose actions | {re.search(r'runs (.+) field-days', readme)[1]} |" in speed
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    best = f"| {tables.stored('leaderboard')['policies']['priced-bids']['score']:.0f} |"
+    assert tables.filled(readme.replace(best, "| 999 |")) == readme != readme.replace(best, "| 999 |")
+
+
+def test_the_readmes_speed_holds_for_the_measured_tasks():
+    claimed = re.search(r"more than ([\d,]+) farm-days", (ROOT / "README.md").read_text(encoding="utf-8"))
+    rows = tables.stored("speed")["training"]["rows"]
+    del rows["`UnseenFarms-v0`"]  # it has no pool
+    assert min(row.get("farm_days", math.inf) for row in rows.values()) > int(claimed[1].replace(",", ""))
 
 
 def test_every_stored_result_has_a_part_that_makes_it_and_a_table_in_the_manual():

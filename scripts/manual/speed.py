@@ -49,7 +49,9 @@ FIELD_DAYS = {
     "Rollout kernel, `farm`'s mixed fields": job("rollout_kernel", "farm"),
     KERNEL: job("rollout_kernel", "paper"),
 }
-FIXED_FARMS = [f"{name.title().replace('-', '')}-v0" for name in ("farm", *TASKS, *MIXED_FARMS)]
+FIXED_FARMS = [
+    f"{name.title().replace('-', '')}-v0" for name in ("farm", *TASKS, *MIXED_FARMS, "uncertain-arable")
+]
 POOLS = ("UnseenFarms-v1", "UnseenMixedFarms-v0")
 ROUNDS, ROUND_STEPS = 7, 512  # a round is about three seasons
 DQN_STEPS = 250_000  # of training, for the model whose scoring is timed
