@@ -26,10 +26,9 @@ Result = dict[str, Any]
 
 #: The policies of the README's table, and what each is.
 MAIN = {
-    "priced-bids, calibrated": "`priced-bids`, calibrated to ten real seasons",
+    "generalist": "`generalist`: a pretrained network makes the bids",
     "priced-bids": "`priced-bids`: bids with prices on water and machine time",
     "rollout, learned base": "`rollout` with the learned base policy",
-    "generalist": "`generalist`: one pretrained network",
     "rollout": "`rollout`: bids over sampled weather",
     "threshold": "`threshold`: a farmer's rule, tuned for each farm",
     "multibid": "`multibid`: the paper's bids",
