@@ -35,7 +35,7 @@ class MoistureFilter:
         if self._tomorrow is None or self._tomorrow[0].day + 1 != read.day:
             return read
         before, doses, expected = self._tomorrow
-        weather = _as_observed(expected, view.observation)
+        weather = as_observed(expected, view.observation)
         if weather[RAIN] >= RAIN_SCALE:  # the observation does not say how much more fell
             return read
         grown = farm.clients.step(before.state, doses, np.tile(weather, (len(read), 1)), before.day)
@@ -49,7 +49,7 @@ class MoistureFilter:
         self._tomorrow = fields, self._farm.doses[levels], expected
 
 
-def _as_observed(expected: np.ndarray, observation: np.ndarray) -> np.ndarray:
+def as_observed(expected: np.ndarray, observation: np.ndarray) -> np.ndarray:
     """Return yesterday's weather: the forecast, corrected by what today's observation says of it."""
     _, rain, _, temperature, radiation = observation[:FORECAST]
     weather = expected.copy()

@@ -15,7 +15,7 @@ from dhmara_gym import Farm, Plan, Scenario, View
 from dhmara_gym.crop.blocks import MATURITY, ROOT_DEPTH, TEMPERATURE_SUM, WATER
 from dhmara_gym.crop.fields import lintul2_of
 from dhmara_gym.simulation.features import RAIN_SCALE
-from dhmara_gym.simulation.readings import DRIFT, _as_observed
+from dhmara_gym.simulation.readings import DRIFT, as_observed
 from dhmara_gym.weather.record import RAIN
 
 
@@ -65,7 +65,7 @@ class CalibratedBids(MultiBid):
             states = shown.copy()
         else:
             before, levels = self._yesterday
-            weather = _as_observed(before.forecast.point()[0], view.observation)
+            weather = as_observed(before.forecast.point()[0], view.observation)
             everywhere = np.tile(weather, (len(shown), 1))
             states = farm.clients.step(before.fields.state, farm.doses[levels], everywhere, before.fields.day)
             read = shown[:, WATER] / shown[:, ROOT_DEPTH] * states[:, ROOT_DEPTH]
