@@ -141,8 +141,8 @@ def learning_curves(out: Path = ROOT / "docs" / "images" / "from-scratch.png") -
             for number, run in enumerate(runs):
                 days, scores = np.transpose([(row["farm_days"], row["score"]) for row in run["curve"]])
                 label = None if number else f"{name.upper()}, each run"
-                axis.plot(days, scores, "o-", color=COLOURS[name], ms=3, lw=1, label=label)
-        axis.set(title=f"suite {suite}", xlabel="farm-days of training", xscale="log")
+                axis.plot(days / 1000, scores, "o-", color=COLOURS[name], ms=3, lw=1, label=label)
+        axis.set(title=f"suite {suite}", xlabel="thousands of farm-days of training", xlim=(0, None))
     axes[0].set_ylabel("validation score")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper")
     with atomic_path(out) as scratch:
