@@ -5,7 +5,6 @@
 """
 
 import json
-import math
 import os
 import re
 import subprocess
@@ -89,8 +88,8 @@ def test_a_figure_that_has_drifted_is_caught():
 def test_the_readmes_speed_holds_for_the_measured_tasks():
     claimed = re.search(r"more than ([\d,]+) farm-days", (ROOT / "README.md").read_text(encoding="utf-8"))
     rows = tables.stored("speed")["training"]["rows"]
-    del rows["`UnseenFarms-v0`"]  # it has no pool
-    assert min(row.get("farm_days", math.inf) for row in rows.values()) > int(claimed[1].replace(",", ""))
+    fixed = [row["farm_days"] for name, row in rows.items() if "farm_days" in row and "Unseen" not in name]
+    assert min(fixed) > int(claimed[1].replace(",", ""))
 
 
 def test_every_stored_result_has_a_part_that_makes_it_and_a_table_in_the_manual():
