@@ -126,7 +126,7 @@ def new_model(suite: str, learner: str, seed: int) -> DQN | PPO:
         envs = make_vec_env(scenarios, 128, observation_mode="structured", reward_mode="advantage")
         return PPO(SharedFieldPolicy, envs, lambda left: 3e-3 * left, seed=seed, **SETTINGS[learner])
     envs = make_vec_env("dhmara/FieldByField-v0", 256, env_kwargs={"scenario": scenarios})
-    settings = SETTINGS[learner] | {"gamma": DQN_DISCOUNTS[suite]}
+    settings: dict[str, Any] = SETTINGS[learner] | {"gamma": DQN_DISCOUNTS[suite]}
     return DQN("MlpPolicy", envs, lambda left: 1.5e-3 * left, seed=seed, **settings)
 
 
