@@ -22,7 +22,7 @@ FOLDER = RUNS / "from-scratch"
 POOLS = {protocol.UNSEEN: "dhmara/UnseenFarms-v1", protocol.UNSEEN_MIXED: "dhmara/UnseenMixedFarms-v0"}
 BUDGET = 2_000_000  # farm-days that the track allows for a suite
 STEPS = {"dqn": 1_500_000, "ppo": 150_000}  # a step of DQN is one field's turn, and one of PPO a farm-day
-#: These were chosen on the validation seasons, with another seed than the reported ones.
+#: These settings and the discounts were chosen on the validation seasons.
 SETTINGS: dict[str, dict[str, Any]] = {
     "dqn": {
         "batch_size": 512,
