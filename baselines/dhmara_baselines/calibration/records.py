@@ -116,12 +116,12 @@ def _read_table(path: Path) -> tuple[WeatherTable, dict[str, int]]:
         raise InputError(f"{name}: is a workbook or an archive; save the records as CSV")
     lines = ["" if line.lstrip().startswith("#") else line for line in files.decode_lines(name, data)]
     top = [(index, mark) for index in range(min(len(lines), files.MAX_TITLE_ROWS)) for mark in SEPARATORS]
-    headers = {(index, mark): tables._split(lines[index], mark) for index, mark in top}
+    headers = {(index, mark): tables.split_cells(lines[index], mark) for index, mark in top}
     index, separator = max(top, key=lambda place: len({*map(_meaning, headers[place])} & {*REQUIRED}))
     table = WeatherTable(name, headers[index, separator], {})
     files.check_limit(name, len(table.header), files.MAX_COLUMNS, "columns")
     columns = _columns(table, index + 1)
-    for line, cells in tables._records(name, lines[index + 1 :], separator, first_line=index + 2):
+    for line, cells in tables.numbered_rows(name, lines[index + 1 :], separator, first_line=index + 2):
         if any(cells[len(table.header) :]):
             advice = "; with decimal commas, separate cells by semicolons" if separator == "," else ""
             raise table.error(line, f"has {len(cells)} cells under {len(table.header)} column names{advice}")

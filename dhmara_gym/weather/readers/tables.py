@@ -44,16 +44,16 @@ FRAME_NAME = "DataFrame"
 def read_delimited(name: str, lines: list[str], hints: Hints) -> WeatherTable | None:
     """Read a text table with the separator that gives the best header, or return None if none does."""
     top = ["" if line.lstrip().startswith("*") else line for line in lines[:MAX_TITLE_ROWS]]
-    headers = {mark: find_header([_split(line, mark) for line in top], hints) for mark in _SEPARATORS}
+    headers = {mark: find_header([split_cells(line, mark) for line in top], hints) for mark in _SEPARATORS}
     separator = max(headers, key=lambda mark: headers[mark][0])
     score, index = headers[separator]
     if not score:
         return None
-    header = _split(lines[index], separator)
+    header = split_cells(lines[index], separator)
     check_limit(name, len(header), MAX_COLUMNS, "columns")
-    table = WeatherTable(name, header, {}, [_split(line, separator) for line in lines[:index]])
+    table = WeatherTable(name, header, {}, [split_cells(line, separator) for line in lines[:index]])
     body = ["" if line.lstrip().startswith(("#", "*")) else line for line in lines[index + 1 :]]
-    for line, cells in _records(name, body, separator, first_line=index + 2):
+    for line, cells in numbered_rows(name, body, separator, first_line=index + 2):
         # Between spaces an empty cell cannot be seen, so the cells after it would move left.
         too_few = separator == " " and 1 < len(cells) < len(header)
         if (too_few or any(cells[len(header) :])) and cells[0][:1].isdigit():
@@ -64,17 +64,19 @@ def read_delimited(name: str, lines: list[str], hints: Hints) -> WeatherTable | 
     return table
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     """Split one line into its cells."""
     if separator == " ":
         return [word.strip('"') for word in _WORD.findall(line) if word != "#"]
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
-def _records(name: str, lines: list[str], separator: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
+def numbered_rows(
+    name: str, lines: list[str], separator: str, first_line: int
+) -> Iterator[tuple[int, list[str]]]:
     """Yield each row with its line number. A quoted cell may run over a few lines."""
     if separator == " ":
-        yield from enumerate((_split(line, separator) for line in lines), first_line)
+        yield from enumerate((split_cells(line, separator) for line in lines), first_line)
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     lines_read = 0
